@@ -1,0 +1,1 @@
+//! Notification webhooks that lose nothing: the local server and the command line.

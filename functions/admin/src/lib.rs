@@ -1,0 +1,1 @@
+//! The Tidings function behind the management API and the console.

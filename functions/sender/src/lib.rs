@@ -1,0 +1,1 @@
+//! The Tidings function that delivers events.

@@ -1,0 +1,1 @@
+//! What the HTTP functions of Tidings share: keys, errors, bodies and paging.

@@ -1,0 +1,1 @@
+//! The HTTP call from Tidings to a receiver.
