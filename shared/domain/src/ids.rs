@@ -9,7 +9,7 @@ use uuid::Uuid;
 /// Names a webhook: a UUID in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(try_from = "String")]
-#[schema(value_type = String, format = Uuid)]
+#[schema(value_type = String, format = "uuid")]
 pub struct WebhookId(Arc<str>);
 
 /// Names an event: 1 to 256 visible ASCII characters.

@@ -1,6 +1,9 @@
 //! Events, interests, webhooks and the rules of delivery in Tidings, free of I/O.
 
 pub mod clock;
+pub mod health;
 pub mod ids;
+pub mod pace;
 pub mod reader;
+pub mod run;
 pub mod scope;

@@ -1,0 +1,9 @@
+//! A webhook's health and statistics, worked out from tallies of its calls.
+
+mod stats;
+mod status;
+mod tally;
+
+pub use stats::{Failure, HourOfCalls, Latency, Stats, UrlStats};
+pub use status::{Health, Status};
+pub use tally::{Call, Snapshot, hour_of};
