@@ -56,7 +56,7 @@ Rules:
 
 Conditions:
   HasAlarmEmail: {Fn::Not: [{Fn::Equals: [{Ref: AlarmEmail}, ""]}]}
-  InVpc: {Fn::Not: [{Fn::Equals: [{Fn::Join: ["", {Ref: SubnetIds}]}, ""]}]}
+  InVpc: {Fn::Not: [{Fn::Equals: [{Fn::Select: [0, {Ref: SubnetIds}]}, ""]}]}
 
 Globals:
   Function:
@@ -149,7 +149,9 @@ Resources:
             BatchSize: 1
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: {Ref: SenderConcurrency}}
-        Tick: {Type: ScheduleV2, Properties: {ScheduleExpression: rate(1 minute), Input: '{"tick": true}'}}
+        Tick: # Named, because SAM's default name would be the same in every stack.
+          Type: ScheduleV2
+          Properties: {Name: {Ref: ReconcilerFunction}, ScheduleExpression: rate(1 minute), Input: '{"tick": true}'}
   AdminFunction:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: tidings-admin}}
