@@ -1,8 +1,10 @@
 //! Events, interests, webhooks and the rules of delivery in Tidings, free of I/O.
 
 pub mod clock;
+pub mod event;
 pub mod health;
 pub mod ids;
+pub mod interest;
 pub mod pace;
 pub mod reader;
 pub mod run;

@@ -1,0 +1,88 @@
+//! The set of keys that a scan looks for, as a trie of their dot-separated segments.
+
+use foldhash::HashMap;
+
+/// A path in a [`KeyTrie`]. Paths are numbered from zero, with no gaps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct KeyId(u32);
+
+impl KeyId {
+    /// The empty path: the event itself.
+    pub(crate) const ROOT: Self = Self(0);
+
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Debug, Default)]
+struct Path {
+    children: HashMap<Box<[u8]>, KeyId>,
+    /// One bit for each child's first byte, which turns most names away without hashing them.
+    initials: u64,
+    /// A key ends here, rather than only passing through.
+    wanted: bool,
+}
+
+/// The keys whose values are wanted from an event.
+#[derive(Debug)]
+pub(crate) struct KeyTrie {
+    paths: Vec<Path>,
+}
+
+impl Default for KeyTrie {
+    fn default() -> Self {
+        Self { paths: vec![Path::default()] }
+    }
+}
+
+impl KeyTrie {
+    /// Adds a key. The same key always gives the same id.
+    pub(crate) fn insert(&mut self, key: &str) -> KeyId {
+        let mut at = KeyId::ROOT;
+        for segment in segments(key) {
+            at = self.child(at, segment).unwrap_or_else(|| self.add_child(at, segment));
+        }
+        self.paths[at.index()].wanted = true;
+        at
+    }
+
+    /// Where the member `name` of an object at `from` leads, if towards any key.
+    /// A name that holds dots spells several segments.
+    #[inline]
+    pub(crate) fn follow(&self, from: KeyId, name: &str) -> Option<KeyId> {
+        if self.paths.get(from.index())?.initials & initial(name.as_bytes()) == 0 {
+            return None;
+        }
+        segments(name).try_fold(from, |at, segment| self.child(at, segment))
+    }
+
+    /// Whether a key ends at `path`.
+    #[inline]
+    pub(crate) fn wants(&self, path: KeyId) -> bool {
+        self.paths.get(path.index()).is_some_and(|path| path.wanted)
+    }
+
+    fn child(&self, parent: KeyId, segment: &[u8]) -> Option<KeyId> {
+        self.paths.get(parent.index())?.children.get(segment).copied()
+    }
+
+    fn add_child(&mut self, parent: KeyId, segment: &[u8]) -> KeyId {
+        // The limit on all interests together keeps this far below 2^32.
+        let child = KeyId(self.paths.len() as u32);
+        self.paths.push(Path::default());
+        let parent = &mut self.paths[parent.index()];
+        parent.initials |= initial(segment);
+        parent.children.insert(segment.into(), child);
+        child
+    }
+}
+
+fn segments(key: &str) -> impl Iterator<Item = &[u8]> {
+    key.as_bytes().split(|&byte| byte == b'.')
+}
+
+/// An empty segment counts as a dot, because that is how a longer name that starts with one begins.
+fn initial(name: &[u8]) -> u64 {
+    1 << (name.first().unwrap_or(&b'.') % 64)
+}
