@@ -1,6 +1,8 @@
 //! Events, interests, webhooks and the rules of delivery in Tidings, free of I/O.
 
+pub mod address;
 pub mod clock;
+pub mod delivery;
 pub mod event;
 pub mod health;
 pub mod ids;
@@ -9,3 +11,5 @@ pub mod pace;
 pub mod reader;
 pub mod run;
 pub mod scope;
+pub mod signing;
+pub mod webhook;

@@ -1,0 +1,125 @@
+//! Custom headers, and those of header authentication.
+
+use http::{HeaderName, HeaderValue};
+use serde::{Deserialize, Serialize};
+
+use super::read::{is_blank, items};
+use super::secret::{Keeper, Secret};
+use crate::reader::{Fields, Invalid, Node};
+
+const MAX_HEADERS: usize = 50;
+const MAX_VALUE_BYTES: usize = 8 * 1024;
+
+/// Set by Tidings or by HTTP itself.
+const RESERVED: [&str; 16] = [
+    "connection",
+    "content-encoding",
+    "content-length",
+    "expect",
+    "host",
+    "keep-alive",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+    "webhook-id",
+    "webhook-signature",
+    "webhook-timestamp",
+    "x-webhook-id",
+];
+
+/// Secret whatever the user says.
+const ALWAYS_SENSITIVE: [&str; 2] = ["authorization", "cookie"];
+
+/// A header sent with every call. Its name and value are legal in HTTP.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Header {
+    /// The name, as the user wrote it.
+    pub key: String,
+    /// The value.
+    pub value: Secret,
+    /// Whether the value is write-only.
+    pub sensitive: bool,
+}
+
+impl Header {
+    /// Whether this header is called `name`, in any letter case.
+    pub fn is(&self, name: &str) -> bool {
+        self.key.eq_ignore_ascii_case(name)
+    }
+}
+
+/// Reads one list of headers.
+pub(super) struct HeaderReader<'a> {
+    /// The saved webhook's headers, whose values stand in for those left out.
+    pub saved: &'a [&'a Header],
+    pub keeper: &'a Keeper,
+    pub sensitive_by_default: bool,
+}
+
+impl HeaderReader<'_> {
+    pub fn read_list(&self, node: &Node) -> Result<Vec<Header>, Invalid> {
+        let mut headers: Vec<Header> = Vec::new();
+        // Forms and generated samples leave empty rows.
+        for node in
+            items(node, MAX_HEADERS, r#"{"key": "X-Team", "value": "blue"}"#)?.iter().filter(|row| !is_blank(row))
+        {
+            let fields = node.object(&["key", "value", "sensitive"])?;
+            let header = self.read(&fields)?;
+            if headers.iter().any(|earlier| earlier.is(&header.key)) {
+                return Err(
+                    fields.invalid("key", "repeats an earlier header: give one, with commas between its values")
+                );
+            }
+            headers.push(header);
+        }
+        Ok(headers)
+    }
+
+    fn read(&self, fields: &Fields) -> Result<Header, Invalid> {
+        let key = fields.require("key")?.string()?.trim().to_owned();
+        let name = HeaderName::try_from(&key)
+            .map_err(|_| fields.invalid("key", "is not a header name: use letters, digits and hyphens"))?;
+        if RESERVED.contains(&name.as_str()) {
+            return Err(
+                fields.invalid("key", format_args!("is {key}, a reserved header that cannot be set: remove it"))
+            );
+        }
+        let asked = fields.optional("sensitive", Node::boolean)?;
+        let sensitive = ALWAYS_SENSITIVE.contains(&name.as_str()) || asked.unwrap_or(self.sensitive_by_default);
+
+        if let Some(node) = fields.get("value") {
+            return Ok(Header { value: read_value(node, &name)?, key, sensitive });
+        }
+        match self.saved.iter().find(|saved| saved.is(&key)) {
+            Some(saved) if !saved.sensitive => Ok(Header { key, value: saved.value.clone(), sensitive }),
+            Some(_) if !sensitive && asked.is_some() => Err(fields
+                .invalid("value", "must be given again to stop being sensitive: a saved secret is never shown")
+                .with_code("secret_required")),
+            saved => {
+                let value = self.keeper.keep(fields, "value", saved.map(|saved| &saved.value))?;
+                Ok(Header { key, value, sensitive: true })
+            }
+        }
+    }
+}
+
+fn read_value(node: &Node, name: &HeaderName) -> Result<Secret, Invalid> {
+    let value = node.string()?;
+    let value = value.trim_matches([' ', '\t']);
+    if value.len() > MAX_VALUE_BYTES {
+        return Err(node
+            .invalid(format_args!("is over {MAX_VALUE_BYTES} bytes, the limit"))
+            .with_code("limit_exceeded"));
+    }
+    if HeaderValue::try_from(value).is_err() {
+        return Err(node.invalid("holds a line break or another control character: remove it"));
+    }
+    let media_type = value.split(';').next().unwrap_or_default().trim();
+    if name == http::header::CONTENT_TYPE && !media_type.eq_ignore_ascii_case("application/json") {
+        return Err(node.invalid("must be application/json, as Content-Type is reserved: remove this header"));
+    }
+    Ok(value.to_owned().into())
+}

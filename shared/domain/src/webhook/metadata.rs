@@ -1,0 +1,61 @@
+//! The owner's notes on a webhook.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use crate::reader::{Invalid, Node};
+
+const WRITABLE: [&str; 4] = ["contactName", "contactEmail", "connector", "properties"];
+/// What the server writes, here or at IBM Verify, starts with one of these.
+const READ_ONLY_PREFIXES: [&str; 3] = ["created", "modified", "date"];
+const MAX_PROPERTY_DEPTH: usize = 32;
+
+/// Notes that Tidings keeps and shows, and does not act on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Metadata {
+    /// Who looks after the receiver.
+    pub contact_name: String,
+    /// How to reach them.
+    pub contact_email: String,
+    /// What kind of system the receiver is.
+    pub connector: String,
+    /// Any JSON object, kept as text so that long numbers stay exact.
+    pub properties: Option<Box<RawValue>>,
+}
+
+impl Metadata {
+    pub(super) fn read(node: &Node) -> Result<Self, Invalid> {
+        let members = node.members()?;
+        let names = members.iter().map(|(name, _)| name.as_str());
+        let read_only = names.filter(|name| READ_ONLY_PREFIXES.iter().any(|prefix| name.starts_with(prefix)));
+        let fields = node.object(&WRITABLE.into_iter().chain(read_only.take(32)).collect::<Vec<_>>())?;
+        let text = |name| fields.optional(name, Node::string).map(Option::unwrap_or_default);
+        Ok(Self {
+            contact_name: text("contactName")?,
+            contact_email: text("contactEmail")?,
+            connector: text("connector")?,
+            properties: fields.optional("properties", read_properties)?,
+        })
+    }
+}
+
+/// Takes only what common JSON parsers can read back: one webhook must not spoil the list for every client.
+fn read_properties(node: &Node) -> Result<Box<RawValue>, Invalid> {
+    node.members()?;
+    let readable = serde_json::from_str(node.json()).is_ok_and(|value| depth(&value) <= MAX_PROPERTY_DEPTH);
+    RawValue::from_string(node.json().to_owned()).ok().filter(|_| readable).ok_or_else(|| {
+        node.invalid(format_args!(
+            "must nest at most {MAX_PROPERTY_DEPTH} levels, with no number over 1e308 and no half of a surrogate pair"
+        ))
+    })
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}

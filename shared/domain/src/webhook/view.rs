@@ -1,0 +1,171 @@
+//! A webhook as users see it. No type here is ever given a secret.
+
+use serde::Serialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::{Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, TokenAuthMethod, Webhook};
+use crate::clock::rfc3339;
+use crate::ids::WebhookId;
+
+/// How much of a webhook a caller may see.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Visibility {
+    /// All but secrets.
+    Manage,
+    /// No header's value either.
+    Read,
+}
+
+/// A webhook without its secrets. It can be sent back unchanged to replace the webhook.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+#[schema(as = Webhook)]
+pub struct WebhookView {
+    pub id: WebhookId,
+    pub name: String,
+    /// Always `notification`.
+    #[serde(rename = "type")]
+    pub kind: &'static str,
+    /// Always `["notifications"]`.
+    pub purpose: Vec<&'static str>,
+    pub urls: Vec<String>,
+    pub headers: Vec<HeaderView>,
+    /// The statuses that mean success; none means any 2xx.
+    pub expected_status: Vec<u16>,
+    pub authentication: AuthenticationView,
+    pub notification: Notification,
+    pub delivery: DeliveryPolicy,
+    pub metadata: MetadataView,
+}
+
+/// A header sent with every call.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct HeaderView {
+    pub key: String,
+    /// Left out if it is sensitive, or if the caller may only read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    /// Left out for a custom header that is not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensitive: Option<bool>,
+}
+
+/// The kind of authentication, and the block of that name.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct AuthenticationView {
+    #[serde(rename = "type")]
+    pub kind: AuthenticationType,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub basic: Option<BasicView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<HeaderAuthenticationView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub oauth: Option<OAuthView>,
+}
+
+/// Basic authentication without its password.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct BasicView {
+    /// Left out if there is no password, since it is then the secret.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub username: Option<String>,
+}
+
+/// The headers of header authentication.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct HeaderAuthenticationView {
+    pub values: Vec<HeaderView>,
+}
+
+/// An OAuth client without its secret.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct OAuthView {
+    pub client_id: String,
+    pub token_endpoint: String,
+    pub scope: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_in: Option<u32>,
+    pub window: u32,
+    pub token_endpoint_auth_method: TokenAuthMethod,
+}
+
+/// The owner's notes, and when the webhook was written.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct MetadataView {
+    pub contact_name: String,
+    pub contact_email: String,
+    pub connector: String,
+    #[schema(value_type = Object)]
+    pub properties: Box<RawValue>,
+    #[schema(format = DateTime)]
+    pub date_created: String,
+    #[schema(format = DateTime)]
+    pub date_modified: String,
+}
+
+impl Webhook {
+    /// What a caller with this `visibility` is shown.
+    pub fn view(&self, visibility: Visibility) -> WebhookView {
+        let metadata = self.metadata.clone();
+        let custom_header =
+            |header: &Header| HeaderView { sensitive: header.sensitive.then_some(true), ..header.view(visibility) };
+        WebhookView {
+            id: self.id.clone(),
+            name: self.name.clone(),
+            kind: "notification",
+            purpose: vec!["notifications"],
+            urls: self.urls.clone(),
+            headers: self.headers.iter().map(custom_header).collect(),
+            expected_status: self.expected_status.clone(),
+            authentication: self.authentication.view(visibility),
+            notification: self.notification.clone(),
+            delivery: self.delivery.clone(),
+            metadata: MetadataView {
+                contact_name: metadata.contact_name,
+                contact_email: metadata.contact_email,
+                connector: metadata.connector,
+                properties: metadata.properties.or_else(|| RawValue::from_string("{}".into()).ok()).unwrap_or_default(),
+                date_created: rfc3339(self.created),
+                date_modified: rfc3339(self.modified),
+            },
+        }
+    }
+}
+
+impl Header {
+    fn view(&self, visibility: Visibility) -> HeaderView {
+        let shown = visibility == Visibility::Manage && !self.sensitive;
+        let value = shown.then(|| self.value.expose().to_owned());
+        HeaderView { key: self.key.clone(), value, sensitive: Some(self.sensitive) }
+    }
+}
+
+impl Authentication {
+    fn view(&self, visibility: Visibility) -> AuthenticationView {
+        let mut view = AuthenticationView { kind: self.kind(), basic: None, header: None, oauth: None };
+        match self {
+            Self::None => {}
+            Self::Basic(basic) => {
+                let username = (!basic.username_is_secret()).then(|| basic.username.expose().to_owned());
+                view.basic = Some(BasicView { username });
+            }
+            Self::Header(headers) => {
+                let values = headers.iter().map(|header| header.view(visibility)).collect();
+                view.header = Some(HeaderAuthenticationView { values });
+            }
+            Self::OAuth(oauth) => {
+                view.oauth = Some(OAuthView {
+                    client_id: oauth.client_id.clone(),
+                    token_endpoint: oauth.token_endpoint.clone(),
+                    scope: oauth.scope.clone(),
+                    expires_in: oauth.expires_in,
+                    window: oauth.window,
+                    token_endpoint_auth_method: oauth.token_endpoint_auth_method,
+                });
+            }
+        }
+        view
+    }
+}
