@@ -1,0 +1,92 @@
+//! The named reasons for which an attempt fails.
+
+use std::error::Error;
+use std::io;
+
+use http::StatusCode;
+use tidings_domain::address::Refused;
+use tidings_domain::delivery::Breaker;
+
+/// Why an attempt failed. Its text starts with the reason's name, and holds no secret, path, query or answer.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("dns: the name {host} did not resolve ({cause})")]
+    Dns { host: String, cause: String },
+    #[error("tls: {0}")]
+    Tls(String),
+    #[error("timeout: no answer within {0} s")]
+    Timeout(u32),
+    #[error("connection: {0}")]
+    Connection(String),
+    #[error("status: the answer was {}, which is not an expected status", describe(*.0))]
+    Status(StatusCode),
+    #[error("redirect: the answer was {}, and redirects are not followed; give the final URL", describe(*.0))]
+    Redirect(StatusCode),
+    #[error("refused address: {0}")]
+    RefusedAddress(Refused),
+    #[error("token: the OAuth token endpoint {0}")]
+    Token(String),
+    #[error("breaker: not called, after {} timeouts, connection errors or 5xx answers in a row", Breaker::THRESHOLD)]
+    Breaker,
+}
+
+/// A status with its standard name, never the one that the server sent.
+pub fn describe(status: StatusCode) -> String {
+    format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default()).trim_end().to_owned()
+}
+
+impl Failure {
+    /// The failure for an answer whose status was not expected.
+    pub fn unexpected(status: StatusCode) -> Self {
+        if status.is_redirection() { Self::Redirect(status) } else { Self::Status(status) }
+    }
+
+    /// Whether the attempt got as far as trying the receiver.
+    pub fn receiver_was_tried(&self) -> bool {
+        !matches!(self, Self::RefusedAddress(_) | Self::Token(_) | Self::Breaker)
+    }
+
+    /// Whether this counts towards opening the breaker.
+    pub fn means_unavailable(&self) -> bool {
+        match self {
+            Self::Dns { .. } | Self::Tls(_) | Self::Timeout(_) | Self::Connection(_) => true,
+            Self::Status(status) => status.is_server_error(),
+            _ => false,
+        }
+    }
+}
+
+impl From<reqwest::Error> for Failure {
+    fn from(error: reqwest::Error) -> Self {
+        // A URL's path or query may be a secret.
+        let error = error.without_url();
+        let mut cause: &(dyn Error + 'static) = &error;
+        loop {
+            if let Some(failure) = cause.downcast_ref::<Self>() {
+                return failure.clone();
+            }
+            if let Some(tls) = cause.downcast_ref::<rustls::Error>() {
+                return Self::Tls(explain_tls(tls));
+            }
+            // An `io::Error` leaves the error that it wraps out of the chain of sources.
+            let wrapped = cause.downcast_ref::<io::Error>().and_then(io::Error::get_ref);
+            match wrapped.map(|wrapped| wrapped as &(dyn Error + 'static)).or_else(|| cause.source()) {
+                Some(deeper) => cause = deeper,
+                None => return Self::Connection(cause.to_string()),
+            }
+        }
+    }
+}
+
+fn explain_tls(error: &rustls::Error) -> String {
+    match error {
+        rustls::Error::InvalidCertificate(rustls::CertificateError::UnknownIssuer) => {
+            "the certificate's issuer is not trusted; have the server send its whole chain, or give a private CA to \
+             `--extra-ca` locally or to the `ExtraCaPem` parameter on AWS"
+                .into()
+        }
+        rustls::Error::InvalidMessage(_) => "the server does not speak TLS; check the URL's scheme and port".into(),
+        // The text can quote every name in a stranger's certificate.
+        other => other.to_string().chars().filter(|character| !character.is_control()).take(300).collect(),
+    }
+}

@@ -1,0 +1,159 @@
+//! What an instance remembers of each webhook: its request, prepared once, and its token, turns and breaker.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, HeaderValue};
+use parking_lot::Mutex;
+use tidings_domain::clock::Millis;
+use tidings_domain::delivery::{Breaker, Turns};
+use tidings_domain::ids::WebhookId;
+use tidings_domain::webhook::{Authentication, Webhook};
+use url::Url;
+
+use crate::answer::Redactor;
+use crate::failure::Failure;
+use crate::token::{TokenCache, basic_authorization};
+
+/// At least this many recently called webhooks are remembered, and at most twice as many.
+const GENERATION_SIZE: usize = 2048;
+/// Room for the headers that each call adds, so that adding them does not grow the map.
+const HEADERS_PER_CALL: usize = 8;
+
+/// One version of one webhook, ready to be called.
+pub struct Target {
+    modified: Millis,
+    /// In the webhook's order. They were checked when saved, so `None` means a damaged record.
+    pub urls: Vec<Option<Url>>,
+    /// The headers that are the same in every call.
+    pub headers: HeaderMap,
+    pub redactor: Redactor,
+    pub tokens: TokenCache,
+    state: Mutex<(Turns, Breaker)>,
+}
+
+impl Target {
+    pub fn new(webhook: &Webhook) -> Self {
+        let mut headers = HeaderMap::with_capacity(webhook.headers.len() + HEADERS_PER_CALL);
+        let mut redactor = Redactor::default();
+        let mut set = |name: &str, value: &str, sensitive: bool| {
+            if let (Ok(name), Ok(mut header)) = (HeaderName::try_from(name), HeaderValue::try_from(value)) {
+                header.set_sensitive(sensitive);
+                headers.insert(name, header);
+            }
+            if sensitive {
+                redactor.add(value);
+            }
+        };
+        set(CONTENT_TYPE.as_str(), "application/json", false);
+        for header in webhook.headers.iter().chain(webhook.authentication.headers()) {
+            set(&header.key, header.value.expose(), header.sensitive);
+        }
+        if let Authentication::Basic(basic) = &webhook.authentication {
+            set(AUTHORIZATION.as_str(), &basic_authorization(basic.username.expose(), basic.password.expose()), true);
+            redactor.add(if basic.username_is_secret() { &basic.username } else { &basic.password }.expose());
+        }
+        Self {
+            modified: webhook.modified,
+            urls: webhook.urls.iter().map(|url| Url::parse(url).ok()).collect(),
+            headers,
+            redactor,
+            tokens: TokenCache::default(),
+            state: Mutex::new((Turns::new(&webhook.urls), Breaker::default())),
+        }
+    }
+
+    /// The index of the URL whose turn it is, and whether it may be called.
+    pub fn take_turn(&self, avoid_urls: &[String], obey_breaker: bool, now: Millis) -> (usize, bool) {
+        let (turns, breaker) = &mut *self.state.lock();
+        if obey_breaker && !breaker.admit(now) {
+            // A skipped attempt takes no turn: in a steady rhythm, every trial could fall on the same dead URL.
+            return (turns.peek(avoid_urls, now), false);
+        }
+        (turns.pick(avoid_urls, now), true)
+    }
+
+    /// Notes how an attempt at the URL at `index` went.
+    pub fn record(&self, index: usize, failure: Option<&Failure>, now: Millis) {
+        let (turns, breaker) = &mut *self.state.lock();
+        match failure {
+            // Says nothing of the receiver.
+            Some(Failure::Token(_)) => return,
+            Some(Failure::RefusedAddress(_)) => {}
+            Some(failure) if failure.means_unavailable() => breaker.record_unavailable(now),
+            _ => breaker.record_available(),
+        }
+        turns.record(index, failure.is_none(), now);
+    }
+}
+
+/// The targets of the webhooks called lately.
+#[derive(Default)]
+pub struct Targets(Mutex<Generations>);
+
+/// When `recent` is full it replaces `older`, so whatever was not called in between is forgotten.
+#[derive(Default)]
+struct Generations {
+    recent: HashMap<WebhookId, Arc<Target>>,
+    older: HashMap<WebhookId, Arc<Target>>,
+}
+
+impl Targets {
+    /// The target for this version of `webhook`, if it is remembered.
+    pub fn get(&self, webhook: &Webhook) -> Option<Arc<Target>> {
+        let generations = self.0.lock();
+        let target = generations.recent.get(&webhook.id).or_else(|| generations.older.get(&webhook.id));
+        target.filter(|target| target.modified == webhook.modified).cloned()
+    }
+
+    /// The target for this version of `webhook`. A new version starts afresh: its URL or credentials may be mended.
+    pub fn get_or_insert(&self, webhook: &Webhook) -> Arc<Target> {
+        let Generations { recent, older } = &mut *self.0.lock();
+        match recent.get(&webhook.id) {
+            Some(target) if target.modified == webhook.modified => return target.clone(),
+            // A straggler that holds an old version must not wipe the state of the new one.
+            Some(target) if target.modified > webhook.modified => return Arc::new(Target::new(webhook)),
+            _ => {}
+        }
+        let remembered = older.remove(&webhook.id).filter(|target| target.modified == webhook.modified);
+        let target = remembered.unwrap_or_else(|| Arc::new(Target::new(webhook)));
+        if recent.len() >= GENERATION_SIZE {
+            *older = std::mem::take(recent);
+        }
+        recent.insert(webhook.id.clone(), target.clone());
+        target
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn webhook() -> Webhook {
+        let json = r#"{"name": "n", "urls": ["https://a.example"], "notification": {"interests": []}}"#;
+        Webhook::read(json, None, &Default::default(), 0).unwrap()
+    }
+
+    #[test]
+    fn a_busy_webhook_is_remembered_while_idle_ones_are_forgotten() {
+        let (targets, busy, idle) = (Targets::default(), webhook(), webhook());
+        let first = targets.get_or_insert(&busy);
+        targets.get_or_insert(&idle);
+        for _ in 0..2 * GENERATION_SIZE {
+            targets.get_or_insert(&Webhook { id: WebhookId::generate(), ..idle.clone() });
+            assert!(Arc::ptr_eq(&first, &targets.get_or_insert(&busy)));
+        }
+        assert!(targets.get(&idle).is_none());
+    }
+
+    #[test]
+    fn a_new_version_replaces_the_old_and_is_not_replaced_by_it() {
+        let (targets, old) = (Targets::default(), webhook());
+        let new = Webhook { modified: 1, ..old.clone() };
+        for version in [&old, &new, &old] {
+            targets.get_or_insert(version);
+        }
+        assert!(targets.get(&old).is_none() && targets.get(&new).is_some());
+    }
+}
