@@ -1,0 +1,82 @@
+//! Runs invocations as Lambda does: apart from their caller, for a limited time, and liable to die.
+
+use std::{collections::HashMap, time::Duration};
+
+use parking_lot::Mutex;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tracing::{Dispatch, instrument::WithSubscriber};
+
+use crate::{Function, template::Template};
+
+tokio::task_local! {
+    /// Ends the invocation that this task runs.
+    static END: CancellationToken;
+}
+
+/// Ends the invocation that calls it.
+pub(crate) async fn crash<T>() -> T {
+    // A task that an invocation spawned has no token. It only hangs, until the function's timeout.
+    let _ = END.try_with(CancellationToken::cancel);
+    std::future::pending().await
+}
+
+/// Why an invocation gave no result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Death {
+    /// It ran past the function's timeout.
+    #[error("the invocation timed out")]
+    TimedOut,
+    /// It was ended from outside.
+    #[error("the invocation was ended")]
+    Ended,
+    /// It panicked.
+    #[error("the invocation panicked")]
+    Panicked,
+}
+
+pub(crate) struct Invoker {
+    timeouts: HashMap<Function, Duration>,
+    /// Ends every invocation, those to come included.
+    halt: CancellationToken,
+    /// For each function, ends the invocations that run now.
+    running: Mutex<HashMap<Function, CancellationToken>>,
+    tasks: TaskTracker,
+    /// Whoever started the stack gets its logs, also where several stacks share a process.
+    logs: Dispatch,
+}
+
+impl Invoker {
+    pub fn new(template: &Template, halt: CancellationToken, tasks: TaskTracker) -> Self {
+        let logs = tracing::dispatcher::get_default(Dispatch::clone);
+        Self { timeouts: template.timeouts.clone(), halt, running: Mutex::default(), tasks, logs }
+    }
+
+    /// Runs `handler` as an invocation of `function`. It runs on if the caller goes away.
+    pub async fn invoke<T: Send + 'static>(
+        &self,
+        function: Function,
+        handler: impl Future<Output = T> + Send + 'static,
+    ) -> Result<T, Death> {
+        let end = self.running.lock().entry(function).or_insert_with(|| self.halt.child_token()).child_token();
+        let timeout = self.timeouts.get(&function).copied().unwrap_or_default();
+        let handler = END.scope(end.clone(), Box::pin(handler));
+        let invocation = async move {
+            tokio::select! {
+                biased;
+                () = end.cancelled() => Err(Death::Ended),
+                result = tokio::time::timeout(timeout, handler) => result.map_err(|_| {
+                    tracing::error!(function = function.logical_id(), ?timeout, "an invocation timed out");
+                    Death::TimedOut
+                }),
+            }
+        };
+        self.tasks.spawn(invocation.with_subscriber(self.logs.clone())).await.unwrap_or(Err(Death::Panicked))
+    }
+
+    /// Ends the invocations of `function` that are running.
+    pub fn abort(&self, function: Function) {
+        if let Some(running) = self.running.lock().remove(&function) {
+            running.cancel();
+        }
+    }
+}
