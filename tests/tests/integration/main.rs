@@ -1,0 +1,3 @@
+//! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
+
+mod support;
