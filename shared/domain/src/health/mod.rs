@@ -1,9 +1,11 @@
 //! A webhook's health and statistics, worked out from tallies of its calls.
 
+mod announcement;
 mod stats;
 mod status;
 mod tally;
 
+pub use announcement::{announcement, is_about};
 pub use stats::{Failure, HourOfCalls, Latency, Stats, UrlStats};
 pub use status::{Health, Status};
 pub use tally::{Call, Snapshot, hour_of};

@@ -1,0 +1,105 @@
+//! The attempt log.
+
+use futures::stream::{BoxStream, StreamExt};
+use serde::{Deserialize, Serialize};
+use tidings_domain::clock::{DAY, Millis};
+use tidings_domain::ids::{EventId, WebhookId};
+
+use super::{Activity, Attempted};
+use crate::StoreError;
+use crate::aws::{Item, merge, sortable, unique_suffix};
+
+const SHARDS: u32 = 16;
+const KEPT: Millis = 7 * DAY;
+
+/// One attempt in the log. Its serialised form is stored.
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Attempt {
+    pub event_id: EventId,
+    /// When it ended, in epoch milliseconds.
+    #[schema(value_type = i64)]
+    pub time: Millis,
+    /// 1 for a delivery's first attempt.
+    pub attempt: u32,
+    /// Whether a run made it.
+    pub redelivery: bool,
+    pub url: String,
+    /// The receiver's status, if it answered.
+    #[schema(required)]
+    pub status_code: Option<u16>,
+    /// Why it failed; null if it succeeded.
+    #[schema(required)]
+    pub reason: Option<String>,
+    pub duration_ms: u64,
+    /// The first 1 KiB of the answer. Not shown to a `read` key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub response_body: Option<String>,
+    /// Its place in the log, from which a listing can go on.
+    #[serde(skip)]
+    pub cursor: String,
+}
+
+impl Attempt {
+    /// Whether `text` can be an attempt's cursor.
+    pub fn is_cursor(text: &str) -> bool {
+        let is_part = |part: &str| part.len() == 16 && part.bytes().all(|byte| byte.is_ascii_hexdigit());
+        text.split_once('#').is_some_and(|(time, unique)| is_part(time) && is_part(unique))
+    }
+}
+
+impl Activity<'_> {
+    /// The attempts of the last 7 days, newest first, that come after `cursor`.
+    ///
+    /// Those that the breaker refused show only under their event: they would bury the failures that tripped it.
+    pub fn attempts(
+        self,
+        webhook: &WebhookId,
+        event: Option<&EventId>,
+        cursor: Option<&str>,
+    ) -> BoxStream<'static, Result<Attempt, StoreError>> {
+        let (low, high) = (sortable(self.0.now() - KEPT + 1), cursor.unwrap_or("~").to_string());
+        let partitions = match event {
+            Some(event) => vec![of_event(webhook, event)],
+            None => (0..SHARDS).map(|shard| of_shard(webhook, shard)).collect(),
+        };
+        let query = |partition| self.table().query(partition).between(&low, &high).descending(true).first_page(16);
+        let items = merge(partitions.into_iter().filter(|_| low <= high).map(query).collect());
+        let attempts = items.map(|item| {
+            let item = item?;
+            Ok(Attempt { cursor: item.text("sk")?.into(), ..item.json("body")? })
+        });
+        attempts.filter(move |each| std::future::ready(!each.as_ref().is_ok_and(|each| each.cursor == high))).boxed()
+    }
+
+    pub(super) async fn log(self, webhook: &WebhookId, attempts: Vec<&Attempted>) -> Result<(), StoreError> {
+        let mut items = Vec::new();
+        for Attempted { event, number, redelivery, ended, outcome } in attempts {
+            let attempt = Attempt {
+                event_id: event.clone(),
+                time: *ended,
+                attempt: *number,
+                redelivery: *redelivery,
+                url: outcome.url.clone(),
+                status_code: outcome.status,
+                reason: outcome.failure.clone(),
+                duration_ms: outcome.duration_ms,
+                response_body: outcome.status.map(|_| outcome.answer.clone()),
+                cursor: format!("{}#{}", sortable(*ended), unique_suffix()),
+            };
+            let timeline = (!outcome.skipped).then(|| of_shard(webhook, fastrand::u32(..SHARDS)));
+            for partition in timeline.into_iter().chain([of_event(webhook, event)]) {
+                items.push(Item::key(partition, &attempt.cursor).with_json("body", &attempt)?.expiring(ended + KEPT));
+            }
+        }
+        self.table().put_many(items).await
+    }
+}
+
+fn of_shard(webhook: &WebhookId, shard: u32) -> String {
+    format!("attempts#{webhook}#{shard}")
+}
+
+fn of_event(webhook: &WebhookId, event: &EventId) -> String {
+    format!("attempts#{webhook}#e#{event}")
+}

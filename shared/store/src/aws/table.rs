@@ -1,0 +1,201 @@
+//! Reads and writes of items by key. Every read here is consistent.
+
+use std::sync::Arc;
+
+use aws_sdk_dynamodb::Client;
+use aws_sdk_dynamodb::error::{ProvideErrorMetadata, SdkError};
+use aws_sdk_dynamodb::types::{
+    AttributeValue, Delete, DeleteRequest, KeysAndAttributes, Put, PutRequest, ReturnValue, TransactWriteItem,
+    WriteRequest,
+};
+use futures::{StreamExt, TryStreamExt, stream};
+
+use super::item::Attributes;
+use super::{BATCH_TRIES, Item, back_off};
+use crate::StoreError;
+
+const KEYS_IN_A_READ: usize = 100;
+const ITEMS_IN_A_WRITE: usize = 25;
+const CALLS_AT_ONCE: usize = 16;
+
+#[derive(Clone)]
+pub(crate) struct Table {
+    pub(super) client: Client,
+    pub(super) name: Arc<str>,
+}
+
+/// A condition, with the values that it and the update beside it name.
+pub(crate) struct Condition {
+    expression: &'static str,
+    values: Attributes,
+}
+
+impl Condition {
+    pub fn new(expression: &'static str) -> Self {
+        Self { expression, values: Attributes::new() }
+    }
+
+    pub fn with(mut self, placeholder: &str, value: AttributeValue) -> Self {
+        self.values.insert(placeholder.into(), value);
+        self
+    }
+
+    /// DynamoDB refuses an empty map.
+    fn values(&self) -> Option<Attributes> {
+        (!self.values.is_empty()).then(|| self.values.clone())
+    }
+}
+
+impl Table {
+    pub fn new(client: Client, name: &str) -> Self {
+        Self { client, name: name.into() }
+    }
+
+    pub async fn get(&self, key: Item) -> Result<Option<Item>, StoreError> {
+        let call = self.client.get_item().table_name(&*self.name).set_key(Some(key.0)).consistent_read(true);
+        Box::pin(call.send()).await.map_err(StoreError::of("GetItem"))?.item.map(Item::read).transpose()
+    }
+
+    pub async fn put(&self, item: Item) -> Result<(), StoreError> {
+        let call = self.client.put_item().table_name(&*self.name).set_item(Some(item.stamped()));
+        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("PutItem"))
+    }
+
+    /// Whether the condition held. If an earlier try took effect unseen, it may no longer.
+    pub async fn put_if(&self, item: Item, condition: Condition) -> Result<bool, StoreError> {
+        let call = self.client.put_item().table_name(&*self.name).set_item(Some(item.stamped()));
+        let call = call.condition_expression(condition.expression).set_expression_attribute_values(condition.values());
+        Ok(unless_refused(Box::pin(call.send()).await, "PutItem")?.is_some())
+    }
+
+    /// The updated item, if the condition held. An empty condition always does.
+    pub async fn update_if(&self, key: Item, update: &str, condition: Condition) -> Result<Option<Item>, StoreError> {
+        let call = self.client.update_item().table_name(&*self.name).set_key(Some(key.0));
+        let call = call
+            .update_expression(update)
+            .set_condition_expression((!condition.expression.is_empty()).then(|| condition.expression.into()))
+            .set_expression_attribute_values(condition.values())
+            .return_values(ReturnValue::AllNew);
+        let answer = unless_refused(Box::pin(call.send()).await, "UpdateItem")?;
+        answer.and_then(|answer| answer.attributes).map(Item::read).transpose()
+    }
+
+    pub async fn delete(&self, key: Item) -> Result<(), StoreError> {
+        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.0));
+        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("DeleteItem"))
+    }
+
+    /// Whether the condition held.
+    pub async fn delete_if(&self, key: Item, condition: Condition) -> Result<bool, StoreError> {
+        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.0));
+        let call = call.condition_expression(condition.expression).set_expression_attribute_values(condition.values());
+        Ok(unless_refused(Box::pin(call.send()).await, "DeleteItem")?.is_some())
+    }
+
+    /// The items that exist among distinct `keys`, in no order. A `projection` must name `v`.
+    pub async fn get_many(&self, keys: Vec<Item>, projection: Option<&str>) -> Result<Vec<Item>, StoreError> {
+        let reads: Vec<_> = batches(keys, KEYS_IN_A_READ).map(|keys| self.get_batch(keys, projection)).collect();
+        stream::iter(reads).buffer_unordered(CALLS_AT_ONCE).try_concat().await
+    }
+
+    async fn get_batch(&self, keys: Vec<Item>, projection: Option<&str>) -> Result<Vec<Item>, StoreError> {
+        let (mut keys, mut found): (Vec<Attributes>, _) = (keys.into_iter().map(|key| key.0).collect(), Vec::new());
+        let mut fruitless = 0;
+        while !keys.is_empty() {
+            if fruitless == BATCH_TRIES {
+                return Err(StoreError::Unprocessed("BatchGetItem"));
+            }
+            back_off(fruitless).await;
+            let asked = keys.len();
+            let wanted = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(true);
+            let wanted = wanted.set_projection_expression(projection.map(String::from)).build().map_err(unbuildable)?;
+            let call = self.client.batch_get_item().request_items(&*self.name, wanted);
+            let answer = Box::pin(call.send()).await.map_err(StoreError::of("BatchGetItem"))?;
+            for attributes in answer.responses.into_iter().flatten().flat_map(|(_, items)| items) {
+                found.push(Item::read(attributes)?);
+            }
+            keys = answer.unprocessed_keys.into_iter().flatten().flat_map(|(_, left)| left.keys).collect();
+            fruitless += u32::from(keys.len() == asked);
+        }
+        Ok(found)
+    }
+
+    /// Writes items whose keys are distinct.
+    pub async fn put_many(&self, items: Vec<Item>) -> Result<(), StoreError> {
+        let put = |item: Item| {
+            let put = PutRequest::builder().set_item(Some(item.stamped())).build().map_err(unbuildable)?;
+            Ok(WriteRequest::builder().put_request(put).build())
+        };
+        self.write_many(items.into_iter().map(put).collect::<Result<_, _>>()?).await
+    }
+
+    /// Deletes the items with these distinct keys.
+    pub async fn delete_many(&self, keys: Vec<Item>) -> Result<(), StoreError> {
+        let delete = |key: Item| {
+            let delete = DeleteRequest::builder().set_key(Some(key.0)).build().map_err(unbuildable)?;
+            Ok(WriteRequest::builder().delete_request(delete).build())
+        };
+        self.write_many(keys.into_iter().map(delete).collect::<Result<_, _>>()?).await
+    }
+
+    async fn write_many(&self, writes: Vec<WriteRequest>) -> Result<(), StoreError> {
+        let calls: Vec<_> = batches(writes, ITEMS_IN_A_WRITE).map(|writes| self.write_batch(writes)).collect();
+        stream::iter(calls).buffer_unordered(CALLS_AT_ONCE).try_collect().await
+    }
+
+    async fn write_batch(&self, mut writes: Vec<WriteRequest>) -> Result<(), StoreError> {
+        for tried in 0..BATCH_TRIES {
+            back_off(tried).await;
+            let call = self.client.batch_write_item().request_items(&*self.name, writes);
+            let answer = Box::pin(call.send()).await.map_err(StoreError::of("BatchWriteItem"))?;
+            writes = answer.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left).collect();
+            if writes.is_empty() {
+                return Ok(());
+            }
+        }
+        Err(StoreError::Unprocessed("BatchWriteItem"))
+    }
+
+    /// Writes `guard` on its condition and the rest with it, all or nothing. False if another writer came first.
+    pub async fn transact(
+        &self,
+        (guard, condition): (Item, Condition),
+        puts: Vec<Item>,
+        deletes: Vec<Item>,
+    ) -> Result<bool, StoreError> {
+        let put = |item: Item| Put::builder().table_name(&*self.name).set_item(Some(item.stamped()));
+        let guard = put(guard).condition_expression(condition.expression).set_expression_attribute_values(condition.values());
+        let mut call = self.client.transact_write_items();
+        for put in std::iter::once(guard).chain(puts.into_iter().map(put)) {
+            call = call.transact_items(TransactWriteItem::builder().put(put.build().map_err(unbuildable)?).build());
+        }
+        for key in deletes {
+            let delete = Delete::builder().table_name(&*self.name).set_key(Some(key.0)).build().map_err(unbuildable)?;
+            call = call.transact_items(TransactWriteItem::builder().delete(delete).build());
+        }
+        Ok(unless_refused(Box::pin(call.send()).await, "TransactWriteItems")?.is_some())
+    }
+}
+
+/// Tells a condition that did not hold, which is an answer, from a fault.
+fn unless_refused<T, E: ProvideErrorMetadata, R>(
+    result: Result<T, SdkError<E, R>>,
+    operation: &'static str,
+) -> Result<Option<T>, StoreError> {
+    match result {
+        Ok(answer) => Ok(Some(answer)),
+        Err(error) if matches!(error.code(), Some("ConditionalCheckFailedException" | "TransactionCanceledException")) => {
+            Ok(None)
+        }
+        Err(error) => Err(StoreError::of(operation)(error)),
+    }
+}
+
+fn batches<T>(items: Vec<T>, size: usize) -> impl Iterator<Item = Vec<T>> {
+    let mut items = items.into_iter();
+    std::iter::from_fn(move || Some(items.by_ref().take(size).collect::<Vec<T>>()).filter(|batch| !batch.is_empty()))
+}
+
+fn unbuildable(error: aws_sdk_dynamodb::error::BuildError) -> StoreError {
+    StoreError::Aws { operation: "building a request", cause: error.to_string() }
+}

@@ -1,0 +1,111 @@
+//! API keys. Only their hashes are kept.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use futures::stream::{BoxStream, StreamExt};
+use ring::digest::{SHA256, digest};
+use serde::{Deserialize, Serialize};
+use subtle::ConstantTimeEq;
+use tidings_domain::clock::Millis;
+use tidings_domain::scope::Scopes;
+
+use super::Config;
+use super::log::Change;
+use crate::aws::{Item, unique_suffix};
+use crate::secrets::random;
+use crate::{Store, StoreError};
+
+const PARTITION: &str = "keys";
+/// A key is `tdk_{id}_{secret}`: the id finds the hash, and the prefix lets secret scanners spot a leak.
+const PREFIX: &str = "tdk_";
+const ID_LENGTH: usize = 28;
+
+/// The API keys, and the admin key.
+#[derive(Clone, Copy)]
+pub struct Keys<'a>(pub(crate) &'a Store);
+
+/// An API key, less its secret.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ApiKey {
+    pub id: String,
+    pub name: String,
+    pub scopes: Scopes,
+    pub created: Millis,
+}
+
+/// A key just made. Its text cannot be had again.
+pub struct NewKey {
+    pub details: ApiKey,
+    pub key: String,
+}
+
+pub(super) struct StoredKey {
+    scopes: Scopes,
+    hash: Vec<u8>,
+}
+
+impl<'a> Keys<'a> {
+    /// What `presented` may do, or `None` if it is no key.
+    pub async fn authenticate(self, presented: &str) -> Result<Option<Scopes>, StoreError> {
+        let hash = digest(&SHA256, presented.as_bytes());
+        let same = |known: &[u8]| bool::from(known.ct_eq(hash.as_ref()));
+        if let Some(id) = presented.strip_prefix(PREFIX).and_then(|rest| rest.get(..ID_LENGTH)).filter(|id| is_id(id)) {
+            let stored = self.config().keys.get(&self.config().log, id, || self.load(id)).await?;
+            if let Some(stored) = stored.filter(|stored| same(&stored.hash)) {
+                return Ok(Some(stored.scopes.clone()));
+            }
+        }
+        Ok(same(self.0.0.secrets.admin_key_hash().await?.as_ref()).then(Scopes::all))
+    }
+
+    pub async fn create(self, name: String, scopes: Scopes) -> Result<NewKey, StoreError> {
+        let created = self.0.now();
+        // The time comes first, so that keys list oldest first.
+        let id = format!("{created:012x}{}", unique_suffix());
+        let text = format!("{PREFIX}{id}_{}", URL_SAFE_NO_PAD.encode(random::<32>()?));
+        let details = ApiKey { id: id.clone(), name, scopes, created };
+        let hash = digest(&SHA256, text.as_bytes()).as_ref().to_vec();
+        let item = key(&id).with_json("body", &details)?.with_bytes("hash", hash);
+        let plan = |head| {
+            let change = Change { id: id.clone(), head, puts: vec![item.clone()], deletes: vec![] };
+            std::future::ready(Ok::<_, StoreError>((Some(change), ())))
+        };
+        self.config().log.write(created, plan).await?;
+        Ok(NewKey { details, key: text })
+    }
+
+    /// The keys after the one with the id `after`, oldest first.
+    pub fn list(self, after: Option<&str>) -> BoxStream<'static, Result<ApiKey, StoreError>> {
+        let low = after.filter(|id| is_id(id)).map_or("0".into(), |id| format!("{id}+"));
+        self.config().table.query(PARTITION).between(low, "~").stream().map(|item| item?.json("body")).boxed()
+    }
+
+    /// Whether there was such a key. Once this returns, no instance accepts it.
+    pub async fn delete(self, id: &str) -> Result<bool, StoreError> {
+        if !is_id(id) {
+            return Ok(false);
+        }
+        let plan = |head| async move {
+            let found = self.load(id).await?.is_some();
+            Ok((found.then(|| Change { id: id.into(), head, puts: vec![], deletes: vec![key(id)] }), found))
+        };
+        self.config().log.write(self.0.now(), plan).await
+    }
+
+    async fn load(self, id: &str) -> Result<Option<StoredKey>, StoreError> {
+        let Some(item) = self.config().table.get(key(id)).await? else { return Ok(None) };
+        Ok(Some(StoredKey { scopes: item.json::<ApiKey>("body")?.scopes, hash: item.bytes("hash")?.to_vec() }))
+    }
+
+    fn config(self) -> &'a Config {
+        &self.0.0.config
+    }
+}
+
+fn is_id(text: &str) -> bool {
+    text.len() == ID_LENGTH && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+fn key(id: &str) -> Item {
+    Item::key(PARTITION, id)
+}

@@ -1,0 +1,127 @@
+//! The configuration's revision, and the log that tells caches what each revision changed.
+
+use std::time::{Duration, Instant};
+
+use tidings_domain::clock::{DAY, Millis};
+
+use crate::StoreError;
+use crate::aws::{Condition, Item, Table, back_off, number, sortable};
+
+/// Readers trust their last look at the revision for this long, and writers answer only after it.
+const FRESH: Duration = Duration::from_millis(250);
+/// A cache that is further behind than the log reaches starts again.
+const CHANGES_KEPT: Millis = DAY;
+const MOST_CHANGES_FOLLOWED: i64 = 1000;
+const WRITE_TRIES: u32 = 30;
+
+/// The totals of the whole configuration at one revision.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Head {
+    pub revision: i64,
+    pub webhooks: i64,
+    pub interest_bytes: i64,
+}
+
+/// One write to the configuration.
+pub(super) struct Change {
+    /// The id of the webhook or key.
+    pub id: String,
+    /// The head that was read, with its totals brought up to date.
+    pub head: Head,
+    pub puts: Vec<Item>,
+    pub deletes: Vec<Item>,
+}
+
+pub(super) struct Log {
+    table: Table,
+    seen: parking_lot::Mutex<Option<(Instant, i64)>>,
+    looking: tokio::sync::Mutex<()>,
+    /// Writers in one instance take turns rather than conflict.
+    writing: tokio::sync::Mutex<()>,
+}
+
+impl Log {
+    pub fn new(table: Table) -> Self {
+        Self { table, seen: Default::default(), looking: Default::default(), writing: Default::default() }
+    }
+
+    /// A revision that includes every write answered before this call.
+    pub async fn revision(&self) -> Result<i64, StoreError> {
+        let asked = Instant::now();
+        let fresh = || self.seen.lock().filter(|(at, _)| asked.saturating_duration_since(*at) < FRESH);
+        if let Some((_, revision)) = fresh() {
+            return Ok(revision);
+        }
+        let _looking = self.looking.lock().await;
+        if let Some((_, revision)) = fresh() {
+            return Ok(revision);
+        }
+        // Timed from before the read, which may see the table as it was then.
+        let began = Instant::now();
+        let revision = self.head().await?.revision;
+        *self.seen.lock() = Some((began, revision));
+        Ok(revision)
+    }
+
+    /// The ids changed after revision `from` up to `to`, or `None` if it is better to start again.
+    pub async fn changed(&self, from: i64, to: i64) -> Result<Option<Vec<String>>, StoreError> {
+        if !(1..=MOST_CHANGES_FOLLOWED).contains(&(to - from)) {
+            return Ok(None);
+        }
+        let entries = self.table.query("changes").between(sortable(from + 1), sortable(to)).all().await?;
+        if i64::try_from(entries.len()) != Ok(to - from) {
+            return Ok(None);
+        }
+        let mut ids = entries.iter().map(|entry| entry.text("id").map(String::from)).collect::<Result<Vec<_>, _>>()?;
+        ids.sort_unstable();
+        ids.dedup();
+        Ok(Some(ids))
+    }
+
+    /// Applies what `plan` makes of the present state, planning again if another writer came between.
+    /// Returns once every instance's cache will show it.
+    pub async fn write<T, E, Plan>(&self, now: Millis, plan: impl Fn(Head) -> Plan) -> Result<T, E>
+    where
+        E: From<StoreError>,
+        Plan: Future<Output = Result<(Option<Change>, T), E>>,
+    {
+        let writing = self.writing.lock().await;
+        for tried in 0..WRITE_TRIES {
+            back_off(tried).await;
+            let (change, result) = plan(self.head().await?).await?;
+            let applied = match change {
+                Some(change) => self.apply(change, now).await?,
+                None => true,
+            };
+            if applied {
+                drop(writing);
+                tokio::time::sleep(FRESH).await;
+                return Ok(result);
+            }
+        }
+        Err(StoreError::Contended("the configuration").into())
+    }
+
+    async fn apply(&self, Change { id, head, mut puts, deletes }: Change, now: Millis) -> Result<bool, StoreError> {
+        let next = head_key()
+            .with_number("revision", head.revision + 1)
+            .with_number("webhooks", head.webhooks)
+            .with_number("interestBytes", head.interest_bytes);
+        let unchanged = Condition::new("attribute_not_exists(pk) OR revision = :read").with(":read", number(head.revision));
+        puts.push(Item::key("changes", sortable(head.revision + 1)).with_text("id", id).expiring(now + CHANGES_KEPT));
+        self.table.transact((next, unchanged), puts, deletes).await
+    }
+
+    async fn head(&self) -> Result<Head, StoreError> {
+        let Some(head) = self.table.get(head_key()).await? else { return Ok(Head::default()) };
+        Ok(Head {
+            revision: head.number("revision")?,
+            webhooks: head.number("webhooks")?,
+            interest_bytes: head.number("interestBytes")?,
+        })
+    }
+}
+
+fn head_key() -> Item {
+    Item::key("head", "-")
+}

@@ -1,0 +1,152 @@
+//! Webhooks, sealed whole so that no secret in any field is stored in the clear.
+
+use std::sync::Arc;
+
+use futures::stream::{BoxStream, StreamExt, TryStreamExt};
+use tidings_domain::ids::WebhookId;
+use tidings_domain::interest::Matcher;
+use tidings_domain::reader::Invalid;
+use tidings_domain::webhook::Webhook;
+
+use super::log::{Change, Head};
+use super::{Config, matcher};
+use crate::aws::Item;
+use crate::compress::{deflate, inflate};
+use crate::{Store, StoreError};
+
+const PARTITION: &str = "webhooks";
+const MOST_WEBHOOKS: i64 = 10_000;
+const MOST_INTEREST_BYTES: i64 = 32 << 20;
+
+/// The webhooks. Every read shows every write that was answered before it.
+#[derive(Clone, Copy)]
+pub struct Webhooks<'a>(pub(crate) &'a Store);
+
+/// Why a webhook was not saved.
+#[derive(Debug, thiserror::Error)]
+pub enum WriteError {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl<'a> Webhooks<'a> {
+    /// The webhook, from the cache if it is there.
+    pub async fn get(self, id: &WebhookId) -> Result<Option<Arc<Webhook>>, StoreError> {
+        let config = self.config();
+        config.webhooks.get(&config.log, id.as_str(), || self.load(id)).await
+    }
+
+    /// The compiled interests of all enabled webhooks.
+    pub async fn matcher(self) -> Result<Arc<Matcher>, StoreError> {
+        self.config().matcher().await
+    }
+
+    /// The webhooks after the one with the id `after`, oldest first.
+    pub fn list(self, after: Option<&WebhookId>) -> BoxStream<'a, Result<Webhook, StoreError>> {
+        let low = after.map_or("0".into(), |id| format!("{id}+"));
+        let items = self.config().table.query(PARTITION).between(low, "~").stream();
+        items.and_then(move |item| async move { self.open(&item).await }).boxed()
+    }
+
+    /// Saves a new webhook.
+    pub async fn create(self, webhook: &Webhook) -> Result<(), WriteError> {
+        let plan = |head| async move {
+            let previous = self.config().table.get(key(&webhook.id)).await?;
+            Ok((Some(self.saving(webhook, previous.as_ref(), head).await?), ()))
+        };
+        self.config().log.write(self.0.now(), plan).await
+    }
+
+    /// Replaces the webhook by what `change` makes of it. `None` if there is no such webhook.
+    pub async fn update(
+        self,
+        id: &WebhookId,
+        change: impl Fn(&Webhook) -> Result<Webhook, Invalid> + Sync,
+    ) -> Result<Option<Webhook>, WriteError> {
+        let change = &change;
+        let plan = |head| async move {
+            let Some(previous) = self.config().table.get(key(id)).await? else { return Ok((None, None)) };
+            let webhook = change(&self.open(&previous).await?)?;
+            Ok((Some(self.saving(&webhook, Some(&previous), head).await?), Some(webhook)))
+        };
+        self.config().log.write(self.0.now(), plan).await
+    }
+
+    /// Whether there was such a webhook. The next tick removes its dead letters.
+    pub async fn delete(self, id: &WebhookId) -> Result<bool, StoreError> {
+        let plan = |mut head: Head| async move {
+            let Some(previous) = self.config().table.get(key(id)).await? else { return Ok((None, false)) };
+            head.webhooks -= 1;
+            head.interest_bytes -= previous.number("interestBytes")?;
+            Ok((Some(Change { id: id.to_string(), head, puts: vec![], deletes: vec![key(id), matcher::key(id)] }), true))
+        };
+        self.config().log.write(self.0.now(), plan).await
+    }
+
+    async fn saving(self, webhook: &Webhook, previous: Option<&Item>, mut head: Head) -> Result<Change, WriteError> {
+        let unwritable = |_| StoreError::Unreadable("webhook");
+        let interests = serde_json::to_vec(&webhook.notification.interests).map_err(unwritable)?;
+        let interest_bytes = i64::try_from(interests.len()).unwrap_or(MOST_INTEREST_BYTES);
+        head.webhooks += i64::from(previous.is_none());
+        head.interest_bytes += interest_bytes - previous.map_or(Ok(0), |previous| previous.number("interestBytes"))?;
+        check_limits(head)?;
+
+        let id = &webhook.id;
+        let plain = deflate(&serde_json::to_vec(webhook).map_err(unwritable)?)?;
+        let sealed = self.0.0.secrets.seal(id.as_str(), plain).await?;
+        let mut puts = vec![key(id).with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
+        let mut deletes = Vec::new();
+        if webhook.notification.enabled {
+            puts.push(matcher::item(id, &interests)?);
+        } else {
+            deletes.push(matcher::key(id));
+        }
+        Ok(Change { id: id.to_string(), head, puts, deletes })
+    }
+
+    async fn load(self, id: &WebhookId) -> Result<Option<Webhook>, StoreError> {
+        match self.config().table.get(key(id)).await? {
+            Some(item) => self.open(&item).await.map(Some),
+            None => Ok(None),
+        }
+    }
+
+    async fn open(self, item: &Item) -> Result<Webhook, StoreError> {
+        let plain = self.0.0.secrets.open(item.text("sk")?, item.bytes("body")?).await?;
+        serde_json::from_slice(&inflate(&plain)?).map_err(|_| StoreError::Unreadable("webhook"))
+    }
+
+    fn config(self) -> &'a Config {
+        &self.0.0.config
+    }
+}
+
+fn key(id: &WebhookId) -> Item {
+    Item::key(PARTITION, id.as_str())
+}
+
+fn check_limits(head: Head) -> Result<(), Invalid> {
+    let description = if head.webhooks > MOST_WEBHOOKS {
+        "There are 10,000 webhooks, which is the limit: delete one first."
+    } else if head.interest_bytes > MOST_INTEREST_BYTES {
+        "notification.interests would take all webhooks' interests past the limit of 32 MiB: shorten or remove some."
+    } else {
+        return Ok(());
+    };
+    Err(Invalid { code: "limit_exceeded", description: description.into() })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_totals_may_reach_their_limits_but_not_pass_them() {
+        let full = Head { revision: 1, webhooks: 10_000, interest_bytes: 32 << 20 };
+        assert!(check_limits(full).is_ok());
+        assert!(check_limits(Head { webhooks: 10_001, ..full }).unwrap_err().description.contains("10,000"));
+        assert!(check_limits(Head { interest_bytes: (32 << 20) + 1, ..full }).unwrap_err().description.contains("32 MiB"));
+    }
+}

@@ -1,0 +1,116 @@
+//! Listing, counting and clearing a webhook's dead letters through the index.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use futures::future::try_join_all;
+use futures::stream::{BoxStream, StreamExt, TryStreamExt};
+use tidings_domain::clock::{Millis, SECOND};
+use tidings_domain::ids::WebhookId;
+
+use super::{DeadLetter, DeadLetters, SHARDS, key, shard};
+use crate::StoreError;
+use crate::aws::{Query, merge, number, sortable};
+
+/// Leaves room within API Gateway's 30 seconds.
+const TIME_FOR_A_CALL: Duration = Duration::from_secs(10);
+const DELETED_AT_ONCE: usize = 400;
+
+/// Which letters are meant. The default is all.
+#[derive(Clone, Debug)]
+pub struct Range {
+    /// Only those after this [`DeadLetter::cursor`].
+    pub after: Option<String>,
+    /// Only those that failed at this instant or before.
+    pub failed_by: Millis,
+    /// How many the caller expects to take, which sizes the first read.
+    pub expected: usize,
+}
+
+/// How many letters were counted or deleted.
+#[derive(Clone, Copy, Debug)]
+pub struct Count {
+    pub count: u64,
+    /// Whether the call stopped early, so that there may be more.
+    pub more: bool,
+}
+
+impl Default for Range {
+    fn default() -> Self {
+        Self { after: None, failed_by: Millis::MAX, expected: 200 }
+    }
+}
+
+impl DeadLetters<'_> {
+    /// The letters, oldest first. Memory does not grow with their number.
+    pub fn list(self, webhook: &WebhookId, range: &Range) -> BoxStream<'static, Result<DeadLetter, StoreError>> {
+        let live = |query: Query| query.filter("expires > :now").first_page(1 + range.expected / 8);
+        merge(self.shards(webhook, range).map(live).collect()).map(|item| DeadLetter::read(&item?)).boxed()
+    }
+
+    /// Counts the letters: exactly up to `most`, time allowing.
+    pub async fn count(self, webhook: &WebhookId, most: u64) -> Result<Count, StoreError> {
+        let shards = self.shards(webhook, &Range::default()).map(|query| query.filter("expires > :now"));
+        count(shards.collect(), most).await
+    }
+
+    /// Counts the letters whose events' times lie in the span, as far as time allows.
+    pub async fn count_in(self, webhook: &WebhookId, (from, to): (Millis, Millis)) -> Result<Count, StoreError> {
+        let in_span = |query: Query| {
+            let query = query.filter("expires > :now AND eventTime BETWEEN :from AND :to");
+            query.with(":from", number(from)).with(":to", number(to))
+        };
+        count(self.shards(webhook, &Range::default()).map(in_span).collect(), u64::MAX).await
+    }
+
+    /// Deletes the letters that failed before `instant`, as far as time allows.
+    pub async fn delete_before(self, webhook: &WebhookId, instant: Millis) -> Result<Count, StoreError> {
+        let began = Instant::now();
+        let range = Range { failed_by: instant.saturating_sub(1), ..Range::default() };
+        let mut letters = self.list(webhook, &range).try_chunks(DELETED_AT_ONCE).map_err(|failure| failure.1);
+        let mut deleted = 0;
+        while let Some(chunk) = letters.try_next().await? {
+            if began.elapsed() > TIME_FOR_A_CALL {
+                return Ok(Count { count: deleted, more: true });
+            }
+            // The index may show a letter that is gone, or that has failed again since.
+            let mut events: Vec<_> = chunk.iter().map(|letter| &letter.event_id).collect();
+            events.sort_unstable();
+            events.dedup();
+            let keys = events.into_iter().map(|event| key(webhook, event)).collect();
+            let present = self.table().get_many(keys, Some("v, age, eventTime, attempts, reason")).await?;
+            let present = present.iter().map(DeadLetter::read).collect::<Result<Vec<_>, _>>()?;
+            let old = present.iter().filter(|letter| letter.failed_at < instant);
+            let keys: Vec<_> = old.map(|letter| key(webhook, &letter.event_id)).collect();
+            deleted += keys.len() as u64;
+            self.table().delete_many(keys).await?;
+        }
+        Ok(Count { count: deleted, more: false })
+    }
+
+    fn shards(self, webhook: &WebhookId, range: &Range) -> impl Iterator<Item = Query> + use<> {
+        // A space sorts before every character of an id, and `$` after the `#` that precedes one.
+        let low = range.after.as_ref().map_or("0".into(), |cursor| format!("{cursor} "));
+        let high = format!("{}$", sortable(range.failed_by));
+        let now = number(self.0.now() / SECOND);
+        let query = |index| {
+            let query = self.table().query(shard(webhook, index)).of_index("ByAge", "shard", "age");
+            query.between(low.clone(), high.clone()).with(":now", now.clone())
+        };
+        (0..SHARDS).filter(|_| low <= high).map(query).collect::<Vec<_>>().into_iter()
+    }
+}
+
+async fn count(shards: Vec<Query>, most: u64) -> Result<Count, StoreError> {
+    let (began, total) = (Instant::now(), &AtomicU64::new(0));
+    let count_shard = |query: Query| async move {
+        let mut pager = query.pager();
+        while !pager.is_finished() && total.load(Ordering::Relaxed) <= most && began.elapsed() < TIME_FOR_A_CALL {
+            total.fetch_add(pager.count_page().await?, Ordering::Relaxed);
+        }
+        Ok::<_, StoreError>(pager.is_finished())
+    };
+    let finished = try_join_all(shards.into_iter().map(count_shard)).await?;
+    let total = total.load(Ordering::Relaxed);
+    Ok(Count { count: total.min(most), more: total > most || finished.contains(&false) })
+}

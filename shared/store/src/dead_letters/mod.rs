@@ -1,0 +1,149 @@
+//! The dead-letter table: one item for each webhook and event, with its own copy of the payload.
+//!
+//! `pk` is `{webhook}#{event}`. The index `ByAge` has the keys `shard`, which is `{webhook}#{0..16}`, and `age`, which
+//! is `{failedAt}#{event}`. The index lags, so whatever acts on a letter reads it again from the table.
+
+mod listing;
+
+use std::collections::HashMap;
+
+use bytes::Bytes;
+use serde::{Serialize, Serializer};
+use tidings_domain::clock::{Millis, rfc3339};
+use tidings_domain::ids::{EventId, WebhookId};
+
+pub use self::listing::{Count, Range};
+use crate::aws::{Condition, Item, Table, number, shard_of, sortable, text};
+use crate::compress::{deflate, inflate};
+use crate::metrics::Metric;
+use crate::queue::Delivery;
+use crate::{Store, StoreError};
+
+const SHARDS: u32 = 16;
+/// Keeps an index entry within one write unit.
+const LONGEST_REASON: usize = 300;
+
+/// The dead letters.
+#[derive(Clone, Copy)]
+pub struct DeadLetters<'a>(pub(crate) &'a Store);
+
+/// A dead letter, less its payload.
+#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct DeadLetter {
+    pub event_id: EventId,
+    /// The event's time, in epoch milliseconds.
+    #[schema(value_type = i64)]
+    pub time: Millis,
+    #[serde(serialize_with = "date_time")]
+    #[schema(value_type = String, format = DateTime)]
+    pub failed_at: Millis,
+    pub attempts: u32,
+    pub reason: String,
+    #[serde(skip)]
+    pub expires: Millis,
+}
+
+impl DeadLetter {
+    /// Its place in the order of age, from which a listing can go on.
+    pub fn cursor(&self) -> String {
+        age(self.failed_at, &self.event_id)
+    }
+
+    /// Whether `text` is what [`cursor`](Self::cursor) gives.
+    pub fn is_cursor(text: &str) -> bool {
+        read_age(text).is_some_and(|(failed_at, event)| age(failed_at, &event) == text)
+    }
+
+    fn read(item: &Item) -> Result<Self, StoreError> {
+        let (failed_at, event_id) = read_age(item.text("age")?).ok_or(StoreError::Unreadable("dead letter"))?;
+        Ok(Self {
+            event_id,
+            time: item.number("eventTime")?,
+            failed_at,
+            attempts: item.number("attempts")?.try_into().unwrap_or(u32::MAX),
+            reason: item.text("reason")?.into(),
+            expires: item.expires(),
+        })
+    }
+}
+
+impl<'a> DeadLetters<'a> {
+    /// Records deliveries to one webhook, each with the reason why it was given up.
+    pub async fn record(self, webhook: &WebhookId, letters: &[(&Delivery, &str)]) -> Result<(), StoreError> {
+        if letters.is_empty() {
+            return Ok(());
+        }
+        // The mark comes first: a letter that no tick looks at would wait for ever.
+        self.0.work().touch(webhook).await?;
+        let now = self.0.now();
+        // A queue may repeat a message, and a batch write refuses a key given twice.
+        let distinct: HashMap<&EventId, _> = letters.iter().map(|letter| (&letter.0.event, letter)).collect();
+        let item = |(delivery, reason): &(&Delivery, &str)| {
+            Ok(key(webhook, &delivery.event)
+                .with_text("shard", shard(webhook, shard_of(delivery.event.as_str(), SHARDS)))
+                .with_text("age", age(now, &delivery.event))
+                .with_number("eventTime", delivery.time)
+                .with_number("attempts", delivery.attempts.into())
+                .with_text("reason", shorten(reason))
+                .with_bytes("body", deflate(&delivery.payload)?)
+                .expiring(now + self.0.settings().retention))
+        };
+        let items = distinct.into_values().map(item).collect::<Result<Vec<_>, StoreError>>()?;
+        let recorded = items.len();
+        self.table().put_many(items).await?;
+        self.0.metrics().count(&[(Metric::DeadLettersRecorded, recorded)]);
+        Ok(())
+    }
+
+    /// The letter and its payload, by a consistent read.
+    pub async fn get(self, webhook: &WebhookId, event: &EventId) -> Result<Option<(DeadLetter, Bytes)>, StoreError> {
+        let now = self.0.now();
+        let item = self.table().get(key(webhook, event)).await?.filter(|item| item.is_live(now));
+        item.map(|item| Ok((DeadLetter::read(&item)?, inflate(item.bytes("body")?)?.into()))).transpose()
+    }
+
+    /// Removes the letter, if there is one.
+    pub async fn delete(self, webhook: &WebhookId, event: &EventId) -> Result<(), StoreError> {
+        self.table().delete(key(webhook, event)).await
+    }
+
+    /// Notes a failed redelivery, which makes the letter the newest. Its expiry stays.
+    pub async fn renew(self, webhook: &WebhookId, letter: &DeadLetter, reason: &str) -> Result<(), StoreError> {
+        let still_there = Condition::new("attribute_exists(pk)")
+            .with(":age", text(age(self.0.now(), &letter.event_id)))
+            .with(":attempts", number(i64::from(letter.attempts) + 1))
+            .with(":reason", text(shorten(reason)));
+        let update = "SET age = :age, attempts = :attempts, reason = :reason";
+        self.table().update_if(key(webhook, &letter.event_id), update, still_there).await.map(drop)
+    }
+
+    fn table(self) -> &'a Table {
+        &self.0.0.dead_letters
+    }
+}
+
+fn key(webhook: &WebhookId, event: &EventId) -> Item {
+    Item::default().with_text("pk", format!("{webhook}#{event}"))
+}
+
+fn shard(webhook: &WebhookId, number: u32) -> String {
+    format!("{webhook}#{number}")
+}
+
+fn age(failed_at: Millis, event: &EventId) -> String {
+    format!("{}#{event}", sortable(failed_at))
+}
+
+fn read_age(age: &str) -> Option<(Millis, EventId)> {
+    let (failed_at, event) = age.split_once('#')?;
+    Some((failed_at.parse().ok()?, EventId::parse(event)?))
+}
+
+fn shorten(reason: &str) -> String {
+    reason.chars().take(LONGEST_REASON).collect()
+}
+
+fn date_time<S: Serializer>(instant: &Millis, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&rfc3339(*instant))
+}

@@ -1,0 +1,176 @@
+//! Index pages: writing them, and reading them back as one sequence in the order of time and id.
+
+use std::collections::BTreeMap;
+
+use futures::future::try_join_all;
+use serde::{Deserialize, Serialize};
+use tidings_domain::clock::{Millis, SECOND};
+use tidings_domain::event::Event;
+use tidings_domain::ids::EventId;
+
+use super::{Axis, Position, Search};
+use crate::StoreError;
+use crate::aws::{Item, Pager, Table, sortable, unique_suffix};
+
+/// Writes go to the newest end of each shard, which DynamoDB cannot split, so there must be enough of them.
+const SHARDS: u32 = 32;
+/// A type is cut to this many characters, so a search must confirm it on the event.
+const TYPE_PREFIX: usize = 48;
+
+/// The id, the type, and each of the two times that falls in the page's second.
+#[derive(Serialize, Deserialize)]
+struct Entry(EventId, Option<String>, Option<Millis>, Option<Millis>);
+
+/// The pages for some events: one for each second that holds a time of theirs.
+pub(super) fn pages(events: &[&Event]) -> Result<Vec<Item>, StoreError> {
+    let mut seconds: BTreeMap<i64, Vec<Entry>> = BTreeMap::new();
+    for event in events {
+        let mut add = |second, time, indexed_at| {
+            let entry = Entry(event.id.clone(), event.event_type.as_deref().map(type_prefix), time, indexed_at);
+            seconds.entry(second).or_default().push(entry);
+        };
+        if second(event.time) == second(event.indexed_at) {
+            add(second(event.time), Some(event.time), Some(event.indexed_at));
+        } else {
+            add(second(event.time), Some(event.time), None);
+            add(second(event.indexed_at), None, Some(event.indexed_at));
+        }
+    }
+    let page = |(second, entries): (i64, Vec<Entry>)| {
+        Item::key(partition(fastrand::u32(..SHARDS)), format!("{}#{}", sortable(second), unique_suffix()))
+            .with_json("entries", &entries)
+    };
+    seconds.into_iter().map(page).collect()
+}
+
+/// Times before 1970 share the first second.
+fn second(time: Millis) -> i64 {
+    time.max(0) / SECOND
+}
+
+fn partition(shard: u32) -> String {
+    format!("index#{shard}")
+}
+
+fn type_prefix(event_type: &str) -> String {
+    event_type.chars().take(TYPE_PREFIX).collect()
+}
+
+/// An event that the index names. It may never have been stored, or be stored under another time.
+pub(super) struct Candidate {
+    pub position: Position,
+    /// False if its type rules it out.
+    pub wanted: bool,
+}
+
+/// The candidates of a search, in its order.
+pub(super) struct Walk<'a> {
+    search: &'a Search,
+    types: Vec<String>,
+    shards: Vec<Shard>,
+    /// Read and not yet given out. A retried publish indexes an event twice; here the two become one.
+    waiting: BTreeMap<Position, bool>,
+}
+
+struct Shard {
+    pager: Pager,
+    /// How far the shard is read, as a rank. More pages of that second may follow.
+    reached: i64,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(table: &Table, search: &'a Search) -> Self {
+        let (mut from, mut to) = (search.from, search.to);
+        match &search.after {
+            Some(after) if search.descending => to = to.min(after.time),
+            Some(after) => from = from.max(after.time),
+            None => {}
+        }
+        let shard = |shard| {
+            let query = table.query(partition(shard)).between(sortable(second(from)), format!("{}~", sortable(second(to))));
+            Shard { pager: query.descending(search.descending).first_page(4 + search.size / 16).pager(), reached: i64::MIN }
+        };
+        let shards = if from <= to { (0..SHARDS).map(shard).collect() } else { Vec::new() };
+        let types = search.event_types.iter().map(|name| type_prefix(name)).collect();
+        Self { search, types, shards, waiting: BTreeMap::new() }
+    }
+
+    /// The next candidates, at most `wanted` of them wanted. Empty at the end only.
+    pub async fn next(&mut self, wanted: usize) -> Result<Vec<Candidate>, StoreError> {
+        loop {
+            let settled = self.take_settled(wanted);
+            if !settled.is_empty() || self.shards.is_empty() {
+                return Ok(settled);
+            }
+            self.read_on().await?;
+        }
+    }
+
+    /// Whether nothing is left.
+    pub fn is_finished(&self) -> bool {
+        self.shards.is_empty() && self.waiting.is_empty()
+    }
+
+    /// Takes candidates from the seconds that every shard has been read past.
+    fn take_settled(&mut self, mut wanted: usize) -> Vec<Candidate> {
+        let frontier = self.shards.iter().map(|shard| shard.reached).min().unwrap_or(i64::MAX);
+        let descending = self.search.descending;
+        let mut settled = Vec::new();
+        while wanted > 0 {
+            let next = if descending { self.waiting.last_entry() } else { self.waiting.first_entry() };
+            let Some(next) = next.filter(|next| rank(second(next.key().time), descending) < frontier) else { break };
+            let (position, is_wanted) = next.remove_entry();
+            wanted -= usize::from(is_wanted);
+            settled.push(Candidate { position, wanted: is_wanted });
+        }
+        settled
+    }
+
+    /// Reads a page more of the half of the shards that lag most, so that none runs far ahead.
+    async fn read_on(&mut self) -> Result<(), StoreError> {
+        self.shards.sort_by_key(|shard| shard.reached);
+        let median = self.shards.get(self.shards.len() / 2).map_or(i64::MAX, |shard| shard.reached);
+        let descending = self.search.descending;
+        let lagging = self.shards.iter_mut().filter(|shard| shard.reached <= median);
+        let reads: Vec<_> = lagging.map(|shard| shard.read(descending)).collect();
+        for page in try_join_all(reads).await?.iter().flatten() {
+            for entry in page.json::<Vec<Entry>>("entries")? {
+                self.consider(entry);
+            }
+        }
+        self.shards.retain(|shard| !shard.pager.is_finished());
+        Ok(())
+    }
+
+    fn consider(&mut self, Entry(id, event_type, time, indexed_at): Entry) {
+        let search = self.search;
+        let time = match search.axis {
+            Axis::Time => time,
+            Axis::IndexedAt => indexed_at,
+        };
+        let Some(time) = time.filter(|time| (search.from..=search.to).contains(time)) else { return };
+        let position = Position { time, id: id.to_string() };
+        let is_past = |after: &Position| if search.descending { position < *after } else { position > *after };
+        if search.after.as_ref().is_none_or(is_past) {
+            // Without a type in the index, only the event can tell: its type may be a number or a list.
+            let wanted = self.types.is_empty() || event_type.is_none_or(|name| self.types.contains(&name));
+            *self.waiting.entry(position).or_default() |= wanted;
+        }
+    }
+}
+
+impl Shard {
+    async fn read(&mut self, descending: bool) -> Result<Vec<Item>, StoreError> {
+        let pages = self.pager.page().await?;
+        if let Some(last) = pages.last() {
+            let second = last.text("sk")?.split('#').next().and_then(|digits| digits.parse().ok());
+            self.reached = rank(second.ok_or(StoreError::Unreadable("index page"))?, descending);
+        }
+        Ok(pages)
+    }
+}
+
+/// Grows in the direction of the search.
+fn rank(second: i64, descending: bool) -> i64 {
+    if descending { -second } else { second }
+}

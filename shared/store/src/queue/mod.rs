@@ -1,0 +1,123 @@
+//! The queues: deliveries, slow deliveries, nudges for runs, and the deliveries that our own faults set aside.
+
+mod faults;
+mod message;
+
+use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use tidings_domain::clock::{Millis, SECOND};
+use tidings_domain::ids::WebhookId;
+
+pub use self::faults::Stranded;
+pub use self::message::{Delivery, decode_nudge};
+use crate::aws::{BATCH_TRIES, back_off};
+use crate::{Store, StoreError};
+
+const MESSAGES_IN_A_BATCH: usize = 10;
+const BYTES_IN_A_BATCH: usize = 1 << 20;
+const LONGEST_DELAY_SECONDS: Millis = 900;
+const BATCHES_AT_ONCE: usize = 32;
+
+/// The queues.
+#[derive(Clone, Copy)]
+pub struct Queues<'a>(pub(crate) &'a Store);
+
+/// The two queues that feed the sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lane {
+    Fast,
+    /// For receivers known to be slow, whose calls would hold up the other messages' invocations.
+    Slow,
+}
+
+/// A delivery, and how long the queue is to keep it back.
+pub struct Delayed {
+    pub delivery: Delivery,
+    pub delay: Millis,
+}
+
+struct Entry {
+    body: String,
+    group: WebhookId,
+    delay_seconds: i32,
+}
+
+impl<'a> Queues<'a> {
+    /// The lane that deliveries to this webhook should take now.
+    pub fn lane_for(self, webhook: &WebhookId) -> Lane {
+        if self.0.slow_marks().is_slow(webhook) { Lane::Slow } else { Lane::Fast }
+    }
+
+    /// The lane that a message came through, by the ARN of its queue.
+    pub fn lane_of(self, queue_arn: &str) -> Lane {
+        let is_slow = queue_arn.rsplit(':').next() == self.url(Lane::Slow).rsplit('/').next();
+        if is_slow { Lane::Slow } else { Lane::Fast }
+    }
+
+    /// Queues them all, or fails with some perhaps queued. They are encoded as they go, which bounds memory.
+    pub async fn send(self, lane: Lane, deliveries: Vec<Delayed>) -> Result<(), StoreError> {
+        let mut entries = deliveries.into_iter().map(entry).peekable();
+        let batches = std::iter::from_fn(move || {
+            let (mut batch, mut bytes) = (Vec::new(), 0);
+            while batch.len() < MESSAGES_IN_A_BATCH {
+                let size = entries.peek().and_then(|next| next.as_ref().ok()).map_or(0, |next| next.body.len());
+                if bytes > 0 && bytes + size > BYTES_IN_A_BATCH {
+                    break;
+                }
+                match entries.next() {
+                    Some(Ok(entry)) => batch.push(entry),
+                    Some(Err(error)) => return Some(Err(error)),
+                    None => break,
+                }
+                bytes += size;
+            }
+            (!batch.is_empty()).then_some(Ok(batch))
+        });
+        let sends = stream::iter(batches).map(move |batch| async move { self.send_batch(lane, batch?).await });
+        sends.buffer_unordered(BATCHES_AT_ONCE).try_collect().boxed().await
+    }
+
+    /// Asks for a worker for the webhook's run. One nudge too many does no harm.
+    pub async fn nudge(self, webhook: &WebhookId) -> Result<(), StoreError> {
+        let call = self.0.0.sqs.send_message().queue_url(&self.0.settings().run_queue_url);
+        let call = call.message_body(message::encode_nudge(webhook)?);
+        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("SendMessage"))
+    }
+
+    async fn send_batch(self, lane: Lane, mut entries: Vec<Entry>) -> Result<(), StoreError> {
+        for tried in 0..BATCH_TRIES {
+            back_off(tried).await;
+            let requests = entries.iter().enumerate().map(|(index, entry)| {
+                SendMessageBatchRequestEntry::builder()
+                    .id(index.to_string())
+                    .message_body(&entry.body)
+                    .message_group_id(entry.group.as_str())
+                    .set_delay_seconds((entry.delay_seconds > 0).then_some(entry.delay_seconds))
+                    .build()
+            });
+            let requests = requests.collect::<Result<_, _>>().map_err(|_| StoreError::Unreadable("queue message"))?;
+            let call = self.0.0.sqs.send_message_batch().queue_url(self.url(lane)).set_entries(Some(requests));
+            let answer = Box::pin(call.send()).await.map_err(StoreError::of("SendMessageBatch"))?;
+            // A 200 can hold failures, so only what is named as successful counts.
+            let sent = |index: usize| answer.successful.iter().any(|sent| sent.id.parse() == Ok(index));
+            entries = entries.into_iter().enumerate().filter(|(index, _)| !sent(*index)).map(|(_, left)| left).collect();
+            if entries.is_empty() {
+                return Ok(());
+            }
+        }
+        Err(StoreError::Unprocessed("SendMessageBatch"))
+    }
+
+    fn url(self, lane: Lane) -> &'a str {
+        match lane {
+            Lane::Fast => &self.0.settings().delivery_queue_url,
+            Lane::Slow => &self.0.settings().slow_queue_url,
+        }
+    }
+}
+
+fn entry(Delayed { delivery, delay }: Delayed) -> Result<Entry, StoreError> {
+    // SQS counts whole seconds. Rounding down keeps a schedule's wait, to which jitter was added, within its bounds.
+    let delay_seconds = i32::try_from((delay / SECOND).clamp(0, LONGEST_DELAY_SECONDS)).unwrap_or(0);
+    Ok(Entry { body: delivery.encode()?, group: delivery.webhook, delay_seconds })
+}
