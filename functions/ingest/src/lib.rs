@@ -1,1 +1,23 @@
-//! The Tidings function that takes events in.
+//! The ingest function: takes events in, matches them and queues their deliveries.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::routing::post;
+use axum::{Json, Router};
+use tidings_api::ApiError;
+use tidings_api::body::Text;
+use tidings_domain::event::read_request;
+use tidings_store::Store;
+use tidings_store::publish::Published;
+
+/// The route `POST /v1.0/events`.
+pub fn router(store: Store) -> Router {
+    let routes = Router::new().route("/v1.0/events", post(publish)).with_state(store.clone());
+    tidings_api::protect(routes, store)
+}
+
+async fn publish(State(store): State<Store>, body: Text) -> Result<(StatusCode, Json<Published>), ApiError> {
+    let matcher = store.webhooks().matcher().await?;
+    let events = read_request(body.0, store.clock().now(), &matcher)?;
+    Ok((StatusCode::ACCEPTED, Json(store.publish(&events).await?)))
+}
