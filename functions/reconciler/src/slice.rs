@@ -13,6 +13,7 @@ use tidings_store::activity::Attempted;
 use tidings_store::metrics::Metric;
 use tidings_store::{Store, StoreError};
 use tokio::task::{JoinError, JoinSet};
+use tracing::instrument::WithSubscriber;
 
 use crate::Reconciler;
 use crate::hold::{BEAT, Ending, Hold};
@@ -105,7 +106,8 @@ impl Slice {
             } else if let Some(early) = self.time_until_turn().await? {
                 self.wait(early.min(BEAT)).await?;
             } else if let Some((event, _)) = next.take() {
-                self.in_flight.spawn(self.redeliverer.clone().redeliver(self.webhook.clone(), event));
+                let redelivery = self.redeliverer.clone().redeliver(self.webhook.clone(), event);
+                self.in_flight.spawn(redelivery.with_current_subscriber());
             }
         }
         if let Some((_, before)) = next {
