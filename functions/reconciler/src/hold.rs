@@ -67,7 +67,9 @@ impl Hold {
                 }
             }
         };
-        let Some(run) = self.change(end).await?.filter(|run| run.id == self.run.id && run.lease.is_none()) else { return Ok(()) };
+        let Some(run) = self.change(end).await?.filter(|run| run.id == self.run.id && run.lease.is_none()) else {
+            return Ok(());
+        };
         if run.is_running(now) {
             return self.store.queues().nudge(&self.webhook).await;
         }

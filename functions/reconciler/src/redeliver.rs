@@ -26,13 +26,23 @@ pub(crate) struct Redeliverer {
 
 impl Redeliverer {
     /// The attempt, or `None` if none was made. The letter is removed only after a success.
-    pub async fn redeliver(self: Arc<Self>, webhook: Arc<Webhook>, event: EventId) -> Result<Option<Attempted>, StoreError> {
+    pub async fn redeliver(
+        self: Arc<Self>,
+        webhook: Arc<Webhook>,
+        event: EventId,
+    ) -> Result<Option<Attempted>, StoreError> {
         let Reconciler { store, outbound } = &self.reconciler;
         let letter = store.dead_letters().get(&webhook.id, &event).await?;
-        let still_due = letter.filter(|(letter, _)| letter.failed_at <= self.started && !self.halted.load(Ordering::SeqCst));
+        let still_due =
+            letter.filter(|(letter, _)| letter.failed_at <= self.started && !self.halted.load(Ordering::SeqCst));
         let Some((letter, payload)) = still_due else { return Ok(None) };
 
-        let call = Call { event_id: &event, body: with_dead_letter_flag(&payload), avoid_urls: &self.avoid_urls, obey_breaker: false };
+        let call = Call {
+            event_id: &event,
+            body: with_dead_letter_flag(&payload),
+            avoid_urls: &self.avoid_urls,
+            obey_breaker: false,
+        };
         let outcome = outbound.post(&webhook, call).await;
         let (attempt, ended) = (letter.attempts.saturating_add(1), store.clock().now());
         let (id, status, ms) = (webhook.id.as_str(), outcome.status, outcome.duration_ms);

@@ -15,7 +15,8 @@ use tidings_domain::webhook::Webhook;
 use tidings_store::Store;
 
 pub(crate) fn router(store: Store) -> Router {
-    let routes = Router::new().route("/config/v1.0/webhooks/{id}/deadletters/flush", get(show).post(start).delete(cancel));
+    let routes =
+        Router::new().route("/config/v1.0/webhooks/{id}/deadletters/flush", get(show).post(start).delete(cancel));
     tidings_api::protect(routes.with_state(store.clone()), store)
 }
 
@@ -23,7 +24,10 @@ async fn start(State(store): State<Store>, WebhookPath(id): WebhookPath, body: T
     let webhook = find(&store, &id).await?;
     let arguments = Arguments::read(body.as_str())?;
     if webhook.delivery.paused {
-        return Err(ApiError::conflict("webhook_paused", "The webhook is paused: set delivery.paused to false, then flush."));
+        return Err(ApiError::conflict(
+            "webhook_paused",
+            "The webhook is paused: set delivery.paused to false, then flush.",
+        ));
     }
     let run = store.runs().start(&webhook, Trigger::Manual, arguments).await?;
     Ok(state(&store, Some(run)))

@@ -51,8 +51,10 @@ pub(crate) async fn work(reconciler: &Reconciler, id: &WebhookId) -> Result<(), 
     let Some(webhook) = store.webhooks().get(id).await?.filter(|webhook| !webhook.delivery.paused) else {
         return hold.release(Ending::Stopped).await;
     };
-    let avoid_urls = if webhook.urls.len() > 1 { store.activity().health(&webhook).await?.failing_urls } else { Vec::new() };
-    let redeliverer = Redeliverer { reconciler: reconciler.clone(), started: hold.run.started, avoid_urls, halted: false.into() };
+    let avoid_urls =
+        if webhook.urls.len() > 1 { store.activity().health(&webhook).await?.failing_urls } else { Vec::new() };
+    let redeliverer =
+        Redeliverer { reconciler: reconciler.clone(), started: hold.run.started, avoid_urls, halted: false.into() };
     let mut slice = Slice {
         ends: store.clock().now() + LENGTH,
         waiting: Waiting::at(&store, id, &hold.run, &hold.run.place),
@@ -78,7 +80,8 @@ pub(crate) async fn work(reconciler: &Reconciler, id: &WebhookId) -> Result<(), 
         (None, Ok(true)) => slice.hold.release(Ending::Completed).await,
         (None, Ok(false)) if slice.stopped => slice.hold.release(Ending::Stopped).await,
         (None, Ok(false)) => {
-            let place = Place { cursor: slice.waiting.cursor, second_pass: slice.second_pass, turn: slice.turns.pop_front() };
+            let place =
+                Place { cursor: slice.waiting.cursor, second_pass: slice.second_pass, turn: slice.turns.pop_front() };
             slice.hold.release(Ending::HandOn(place)).await
         }
     }
@@ -191,7 +194,8 @@ impl Slice {
             self.failure.get_or_insert(Failure { event_id: attempt.event.clone(), reason });
         } else {
             self.hold.run.actioned += 1;
-            self.window = (self.window + 1).min(self.webhook.notification.deadletters.flush_concurrency.max(1) as usize);
+            self.window =
+                (self.window + 1).min(self.webhook.notification.deadletters.flush_concurrency.max(1) as usize);
         }
         self.attempts.push(attempt);
         Ok(())

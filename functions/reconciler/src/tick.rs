@@ -33,7 +33,9 @@ impl Reconciler {
         fastrand::shuffle(&mut marks);
         let tend = |mark: Mark| async move {
             let tended = self.tend(&mark).await;
-            tended.inspect_err(|error| tracing::error!(webhook = %mark.webhook, %error, "a tick could not tend a webhook"))
+            tended.inspect_err(
+                |error| tracing::error!(webhook = %mark.webhook, %error, "a tick could not tend a webhook"),
+            )
         };
         let results: Vec<_> = stream::iter(marks).map(tend).buffer_unordered(WEBHOOKS_AT_ONCE).collect().await;
         let expiring = results.iter().filter(|result| matches!(result, Ok(true))).count();
@@ -51,8 +53,10 @@ impl Reconciler {
             return Ok(false);
         };
         let range = Range { expected: LETTERS_LOOKED_AT, ..Range::default() };
-        let oldest = store.dead_letters().list(&webhook.id, &range).take(LETTERS_LOOKED_AT).try_collect::<Vec<DeadLetter>>();
-        let (run, health, oldest) = futures::try_join!(store.runs().get(&webhook.id), store.activity().health(&webhook), oldest)?;
+        let oldest =
+            store.dead_letters().list(&webhook.id, &range).take(LETTERS_LOOKED_AT).try_collect::<Vec<DeadLetter>>();
+        let (run, health, oldest) =
+            futures::try_join!(store.runs().get(&webhook.id), store.activity().health(&webhook), oldest)?;
 
         let now = store.clock().now();
         let is_running = run.as_ref().is_some_and(|run| run.is_running(now));

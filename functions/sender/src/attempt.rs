@@ -60,7 +60,11 @@ impl Sender {
     }
 
     /// Calls the receiver, or says what becomes of a delivery that is not to be attempted now.
-    async fn call_when_allowed(&self, webhook: &Webhook, Message { lane, delivery, .. }: &Message) -> Result<Outcome, Fate> {
+    async fn call_when_allowed(
+        &self,
+        webhook: &Webhook,
+        Message { lane, delivery, .. }: &Message,
+    ) -> Result<Outcome, Fate> {
         if let Some(reason) = refusal(webhook) {
             return Err(Fate::DeadLetter(reason.into()));
         }

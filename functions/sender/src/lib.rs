@@ -50,7 +50,9 @@ impl Sender {
             let id = record.message_id.unwrap_or_default();
             let lane = self.store.queues().lane_of(record.event_source_arn.as_deref().unwrap_or_default());
             match Delivery::decode(record.body.unwrap_or_default()) {
-                Ok(delivery) => by_webhook.entry(delivery.webhook.clone()).or_default().push(Message { id, lane, delivery }),
+                Ok(delivery) => {
+                    by_webhook.entry(delivery.webhook.clone()).or_default().push(Message { id, lane, delivery })
+                }
                 Err(error) => {
                     tracing::error!(message_id = id, %error, "a queue message cannot be read");
                     response.add_failure(id);
@@ -61,7 +63,8 @@ impl Sender {
         let settled = join_all(by_webhook.into_iter().map(|(webhook, messages)| self.deliver(webhook, messages))).await;
 
         let total = |count: fn(&Settled) -> usize| settled.iter().map(count).sum();
-        let counts = [(Metric::Delivered, total(|each| each.delivered)), (Metric::AttemptsFailed, total(|each| each.failed))];
+        let counts =
+            [(Metric::Delivered, total(|each| each.delivered)), (Metric::AttemptsFailed, total(|each| each.failed))];
         self.store.metrics().count(&counts);
         settled.into_iter().flat_map(|each| each.unsettled).for_each(|id| response.add_failure(id));
         response

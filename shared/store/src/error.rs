@@ -28,7 +28,11 @@ impl StoreError {
             let cause = match &error {
                 SdkError::ServiceError(service) => {
                     let service = service.err();
-                    format!("{} {}", service.code().unwrap_or("an unnamed error"), service.message().unwrap_or_default())
+                    format!(
+                        "{} {}",
+                        service.code().unwrap_or("an unnamed error"),
+                        service.message().unwrap_or_default()
+                    )
                 }
                 SdkError::TimeoutError(_) => "no answer in time".into(),
                 SdkError::DispatchFailure(failure) => format!("{failure:?}"),

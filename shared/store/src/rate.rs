@@ -23,7 +23,10 @@ impl Rates<'_> {
         let (table, key) = (&self.0.0.activity, Item::key(format!("rate#{webhook}"), gap.to_string()));
         let count = i64::try_from(count).unwrap_or(i64::MAX);
         let span = gap.saturating_mul(count);
-        let turn = |first: i64, index: i64| Turn { at: first.saturating_add(gap.saturating_mul(index)) / MICROS_IN_A_MILLI, gap };
+        let turn = |first: i64, index: i64| Turn {
+            at: first.saturating_add(gap.saturating_mul(index)) / MICROS_IN_A_MILLI,
+            gap,
+        };
         let turns_from = |first: i64| Some((0..count).map(|index| turn(first, index)).collect());
         for tried in 0..TRIES {
             back_off(tried).await;
@@ -34,7 +37,9 @@ impl Rates<'_> {
                 Condition::new(condition).with(":now", number(present)).with(":expires", number(expires))
             };
 
-            let busy = values("nextTurn BETWEEN :now AND :horizon").with(":horizon", number(horizon)).with(":span", number(span));
+            let busy = values("nextTurn BETWEEN :now AND :horizon")
+                .with(":horizon", number(horizon))
+                .with(":span", number(span));
             let join_queue = "SET nextTurn = nextTurn + :span, expires = :expires";
             if let Some(counter) = table.update_if(key.clone(), join_queue, busy).await? {
                 return Ok(turns_from(counter.number("nextTurn")? - span));
@@ -48,7 +53,11 @@ impl Rates<'_> {
                 return Ok(turns_from(present));
             }
 
-            if table.get(key.clone()).await?.is_some_and(|counter| counter.number("nextTurn").is_ok_and(|next| next > horizon)) {
+            if table
+                .get(key.clone())
+                .await?
+                .is_some_and(|counter| counter.number("nextTurn").is_ok_and(|next| next > horizon))
+            {
                 return Ok(None);
             }
         }

@@ -60,10 +60,16 @@ impl Store {
         Ok(Replayed { queued, next: found.last.filter(|_| found.more), missing: Vec::new() })
     }
 
-    async fn queue_matching(&self, webhook: &Webhook, matcher: &Matcher, events: Vec<Event>) -> Result<usize, StoreError> {
+    async fn queue_matching(
+        &self,
+        webhook: &Webhook,
+        matcher: &Matcher,
+        events: Vec<Event>,
+    ) -> Result<usize, StoreError> {
         let mut matching = Vec::new();
         for event in events {
-            let read = read_own(event.bytes.clone(), event.time, matcher).map_err(|_| StoreError::Unreadable("event"))?;
+            let read =
+                read_own(event.bytes.clone(), event.time, matcher).map_err(|_| StoreError::Unreadable("event"))?;
             if !read.webhooks.is_empty() && !tidings_domain::health::is_about(&read.event, &webhook.id) {
                 matching.push(Matched { event, webhooks: read.webhooks });
             }

@@ -73,7 +73,8 @@ impl Secrets {
     }
 
     async fn read(&self, id: &str) -> Result<String, StoreError> {
-        let answer = self.client.get_secret_value().secret_id(id).send().await.map_err(StoreError::of("GetSecretValue"))?;
+        let answer =
+            self.client.get_secret_value().secret_id(id).send().await.map_err(StoreError::of("GetSecretValue"))?;
         answer.secret_string.filter(|secret| !secret.trim().is_empty()).ok_or(StoreError::Unreadable("secret"))
     }
 }

@@ -65,7 +65,9 @@ impl Settings {
         let required = |name: &'static str| optional(name).ok_or_else(|| SettingError::missing(name));
         let positive = |name: &'static str| {
             let number = required(name)?.trim().parse::<u32>().ok().filter(|number| *number > 0);
-            number.map(Millis::from).ok_or_else(|| SettingError { name, problem: "must be a whole number above 0".into() })
+            number
+                .map(Millis::from)
+                .ok_or_else(|| SettingError { name, problem: "must be a whole number above 0".into() })
         };
         Ok(Self {
             config_table: required("CONFIG_TABLE")?,
@@ -80,10 +82,9 @@ impl Settings {
             encryption_key_secret: required("ENCRYPTION_KEY_SECRET")?,
             retention: positive("RETENTION_DAYS")? * DAY,
             health_window: positive("HEALTH_WINDOW_SECONDS")? * SECOND,
-            allowed_networks: optional("ALLOWED_NETWORKS")
-                .unwrap_or_default()
-                .parse()
-                .map_err(|error| SettingError { name: "ALLOWED_NETWORKS", problem: format!("cannot be read: {error}") })?,
+            allowed_networks: optional("ALLOWED_NETWORKS").unwrap_or_default().parse().map_err(|error| {
+                SettingError { name: "ALLOWED_NETWORKS", problem: format!("cannot be read: {error}") }
+            })?,
             extra_ca_pem: optional("EXTRA_CA_PEM"),
             stack_name: optional("STACK_NAME").unwrap_or_else(|| "tidings".into()),
         })

@@ -85,11 +85,12 @@ impl<'a> Work<'a> {
 
     /// Takes on the next announcement, keeping its `event` until it is published. `None` if another tick came first.
     pub async fn claim_announcement(self, mark: &Mark, event: &str) -> Result<Option<Mark>, StoreError> {
-        let first = Condition::new("attribute_exists(pk) AND (attribute_not_exists(announcements) OR announcements = :read)")
-            .with(":read", number(mark.announcements))
-            .with(":next", number(mark.announcements + 1))
-            .with(":event", text(event))
-            .with(":now", number(self.0.now()));
+        let first =
+            Condition::new("attribute_exists(pk) AND (attribute_not_exists(announcements) OR announcements = :read)")
+                .with(":read", number(mark.announcements))
+                .with(":next", number(mark.announcements + 1))
+                .with(":event", text(event))
+                .with(":now", number(self.0.now()));
         let update = "SET announcements = :next, unpublished = :event, claimed = :now, touched = :now";
         self.table().update_if(key(&mark.webhook), update, first).await?.as_ref().map(Mark::read).transpose()
     }

@@ -55,7 +55,12 @@ impl Activity<'_> {
     }
 
     /// The snapshots of the hours from `first` to `last`, and always each shard's newest, which carry the latest calls.
-    pub(super) async fn snapshots(self, webhook: &WebhookId, first: Millis, last: Millis) -> Result<Vec<Snapshot>, StoreError> {
+    pub(super) async fn snapshots(
+        self,
+        webhook: &WebhookId,
+        first: Millis,
+        last: Millis,
+    ) -> Result<Vec<Snapshot>, StoreError> {
         let now = self.0.now();
         let read_shard = |shard| async move {
             let query = self.table().query(partition(webhook, shard)).between("0", format!("{}~", sortable(last)));
@@ -76,7 +81,10 @@ impl Activity<'_> {
     async fn begin_hour(self, webhook: &Webhook, now: Millis) -> Result<(Item, Snapshot), StoreError> {
         let earlier = self.snapshots(&webhook.id, Millis::MAX, Millis::MAX).await?;
         let sort_key = format!("{}#{}", sortable(hour_of(now)), unique_suffix());
-        Ok((Item::key(partition(&webhook.id, fastrand::u32(..SHARDS)), sort_key), Snapshot::begin(now, &webhook.urls, &earlier)))
+        Ok((
+            Item::key(partition(&webhook.id, fastrand::u32(..SHARDS)), sort_key),
+            Snapshot::begin(now, &webhook.urls, &earlier),
+        ))
     }
 
     fn ledger(self, webhook: &WebhookId) -> Arc<Ledger> {

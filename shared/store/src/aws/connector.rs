@@ -12,6 +12,7 @@ use aws_smithy_types::body::SdkBody;
 
 use crate::StartError;
 
+#[expect(deprecated, reason = "ring has no post-quantum key exchange, but aws-lc costs cold-start time and size")]
 pub(super) fn http_client() -> Result<SharedHttpClient, StartError> {
     let failed = |error: &dyn std::error::Error| StartError::Client(error.to_string());
     let tls = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))

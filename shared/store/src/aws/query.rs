@@ -137,7 +137,8 @@ impl Pager {
 
 /// The items of like queries on several partitions, in the order of their sort keys.
 pub(crate) fn merge(queries: Vec<Query>) -> BoxStream<'static, Result<Item, StoreError>> {
-    let shards: Vec<Shard> = queries.into_iter().map(|query| Shard { pager: query.pager(), read: VecDeque::new() }).collect();
+    let shards: Vec<Shard> =
+        queries.into_iter().map(|query| Shard { pager: query.pager(), read: VecDeque::new() }).collect();
     let next = |mut shards: Vec<Shard>| async move {
         if shards.iter().any(Shard::is_dry) {
             let refills: Vec<_> = shards.iter_mut().filter(|shard| shard.is_dry()).map(Shard::refill).collect();

@@ -164,7 +164,8 @@ impl Table {
         deletes: Vec<Item>,
     ) -> Result<bool, StoreError> {
         let put = |item: Item| Put::builder().table_name(&*self.name).set_item(Some(item.stamped()));
-        let guard = put(guard).condition_expression(condition.expression).set_expression_attribute_values(condition.values());
+        let guard =
+            put(guard).condition_expression(condition.expression).set_expression_attribute_values(condition.values());
         let mut call = self.client.transact_write_items();
         for put in std::iter::once(guard).chain(puts.into_iter().map(put)) {
             call = call.transact_items(TransactWriteItem::builder().put(put.build().map_err(unbuildable)?).build());
@@ -184,7 +185,9 @@ fn unless_refused<T, E: ProvideErrorMetadata, R>(
 ) -> Result<Option<T>, StoreError> {
     match result {
         Ok(answer) => Ok(Some(answer)),
-        Err(error) if matches!(error.code(), Some("ConditionalCheckFailedException" | "TransactionCanceledException")) => {
+        Err(error)
+            if matches!(error.code(), Some("ConditionalCheckFailedException" | "TransactionCanceledException")) =>
+        {
             Ok(None)
         }
         Err(error) => Err(StoreError::of(operation)(error)),

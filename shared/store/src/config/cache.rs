@@ -27,7 +27,12 @@ impl<T> Default for Cache<T> {
 }
 
 impl<T> Cache<T> {
-    pub async fn get<Load>(&self, log: &Log, id: &str, load: impl FnOnce() -> Load) -> Result<Option<Arc<T>>, StoreError>
+    pub async fn get<Load>(
+        &self,
+        log: &Log,
+        id: &str,
+        load: impl FnOnce() -> Load,
+    ) -> Result<Option<Arc<T>>, StoreError>
     where
         Load: Future<Output = Result<Option<T>, StoreError>>,
     {

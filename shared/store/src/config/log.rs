@@ -107,7 +107,8 @@ impl Log {
             .with_number("revision", head.revision + 1)
             .with_number("webhooks", head.webhooks)
             .with_number("interestBytes", head.interest_bytes);
-        let unchanged = Condition::new("attribute_not_exists(pk) OR revision = :read").with(":read", number(head.revision));
+        let unchanged =
+            Condition::new("attribute_not_exists(pk) OR revision = :read").with(":read", number(head.revision));
         puts.push(Item::key("changes", sortable(head.revision + 1)).with_text("id", id).expiring(now + CHANGES_KEPT));
         self.table.transact((next, unchanged), puts, deletes).await
     }

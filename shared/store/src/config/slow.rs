@@ -63,7 +63,8 @@ impl SlowMarks<'_> {
 
     async fn read(self, now: Millis) -> Result<(), StoreError> {
         let config = &self.0.0.config;
-        let marks = config.table.query(PARTITION).filter("expires > :now").with(":now", number(now / SECOND)).all().await?;
+        let marks =
+            config.table.query(PARTITION).filter("expires > :now").with(":now", number(now / SECOND)).all().await?;
         let mut known = config.slow.until.lock();
         known.retain(|_, until| *until > now);
         known.extend(marks.iter().filter_map(|mark| Some((WebhookId::parse(mark.text("sk").ok()?)?, mark.expires()))));

@@ -80,7 +80,10 @@ impl<'a> Webhooks<'a> {
             let Some(previous) = self.config().table.get(key(id)).await? else { return Ok((None, false)) };
             head.webhooks -= 1;
             head.interest_bytes -= previous.number("interestBytes")?;
-            Ok((Some(Change { id: id.to_string(), head, puts: vec![], deletes: vec![key(id), matcher::key(id)] }), true))
+            Ok((
+                Some(Change { id: id.to_string(), head, puts: vec![], deletes: vec![key(id), matcher::key(id)] }),
+                true,
+            ))
         };
         self.config().log.write(self.0.now(), plan).await
     }
@@ -147,6 +150,8 @@ mod tests {
         let full = Head { revision: 1, webhooks: 10_000, interest_bytes: 32 << 20 };
         assert!(check_limits(full).is_ok());
         assert!(check_limits(Head { webhooks: 10_001, ..full }).unwrap_err().description.contains("10,000"));
-        assert!(check_limits(Head { interest_bytes: (32 << 20) + 1, ..full }).unwrap_err().description.contains("32 MiB"));
+        assert!(
+            check_limits(Head { interest_bytes: (32 << 20) + 1, ..full }).unwrap_err().description.contains("32 MiB")
+        );
     }
 }

@@ -87,8 +87,12 @@ impl<'a> Walk<'a> {
             None => {}
         }
         let shard = |shard| {
-            let query = table.query(partition(shard)).between(sortable(second(from)), format!("{}~", sortable(second(to))));
-            Shard { pager: query.descending(search.descending).first_page(4 + search.size / 16).pager(), reached: i64::MIN }
+            let query =
+                table.query(partition(shard)).between(sortable(second(from)), format!("{}~", sortable(second(to))));
+            Shard {
+                pager: query.descending(search.descending).first_page(4 + search.size / 16).pager(),
+                reached: i64::MIN,
+            }
         };
         let shards = if from <= to { (0..SHARDS).map(shard).collect() } else { Vec::new() };
         let types = search.event_types.iter().map(|name| type_prefix(name)).collect();

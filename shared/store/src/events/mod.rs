@@ -38,7 +38,11 @@ impl<'a> Events<'a> {
     pub(crate) async fn get_many(self, ids: &[&EventId]) -> Result<HashMap<EventId, Event>, StoreError> {
         let now = self.0.now();
         let items = self.table().get_many(ids.iter().copied().map(key).collect(), None).await?;
-        items.iter().filter(|item| item.is_live(now)).map(|item| read(item).map(|event| (event.id.clone(), event))).collect()
+        items
+            .iter()
+            .filter(|item| item.is_live(now))
+            .map(|item| read(item).map(|event| (event.id.clone(), event)))
+            .collect()
     }
 
     /// Those of these distinct ids that were stored before.

@@ -105,7 +105,8 @@ impl Events<'_> {
     /// The wanted candidates that are stored, under the time that the index gave.
     async fn load(self, candidates: Vec<Candidate>, axis: Axis) -> Result<Vec<(Position, Event)>, StoreError> {
         let wanted = candidates.into_iter().filter(|candidate| candidate.wanted);
-        let wanted: Vec<_> = wanted.filter_map(|each| Some((EventId::parse(&each.position.id)?, each.position))).collect();
+        let wanted: Vec<_> =
+            wanted.filter_map(|each| Some((EventId::parse(&each.position.id)?, each.position))).collect();
         let mut ids: Vec<&EventId> = wanted.iter().map(|(id, _)| id).collect();
         ids.sort_unstable();
         ids.dedup();

@@ -100,7 +100,8 @@ impl<'a> Queues<'a> {
             let answer = Box::pin(call.send()).await.map_err(StoreError::of("SendMessageBatch"))?;
             // A 200 can hold failures, so only what is named as successful counts.
             let sent = |index: usize| answer.successful.iter().any(|sent| sent.id.parse() == Ok(index));
-            entries = entries.into_iter().enumerate().filter(|(index, _)| !sent(*index)).map(|(_, left)| left).collect();
+            entries =
+                entries.into_iter().enumerate().filter(|(index, _)| !sent(*index)).map(|(_, left)| left).collect();
             if entries.is_empty() {
                 return Ok(());
             }
