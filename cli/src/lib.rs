@@ -1,1 +1,0 @@
-//! Notification webhooks that lose nothing: the local server and the command line.

@@ -1,0 +1,116 @@
+//! Sends batches in order, and keeps count of what the server has acknowledged.
+
+use anyhow::{Result, anyhow};
+use indicatif::ProgressBar;
+use reqwest::{Method, StatusCode};
+use serde::{Deserialize, Serialize};
+
+use super::feed::{Event, Feed};
+use crate::client::{self, Client, Failure, Kind};
+use crate::terminal::{Text, counted, hint};
+
+/// What has been acknowledged. These are always the first events of the input.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Tally {
+    pub accepted: u64,
+    pub duplicates: u64,
+    pub deliveries: u64,
+    /// New events that no webhook wanted.
+    pub unmatched: u64,
+    pub last_id: Option<Text>,
+}
+
+impl Tally {
+    pub fn events(&self) -> u64 {
+        self.accepted + self.duplicates
+    }
+
+    fn add(&mut self, receipt: Receipt) {
+        if receipt.duplicate {
+            self.duplicates += 1;
+        } else {
+            self.accepted += 1;
+            self.deliveries += receipt.matched;
+            self.unmatched += u64::from(receipt.matched == 0);
+        }
+        self.last_id = Some(receipt.id);
+    }
+}
+
+#[derive(Deserialize)]
+struct Answer {
+    events: Vec<Receipt>,
+}
+
+#[derive(Deserialize)]
+struct Receipt {
+    id: Text,
+    matched: u64,
+    duplicate: bool,
+}
+
+/// One `publish` in progress.
+pub struct Publisher {
+    pub client: Client,
+    pub bar: ProgressBar,
+    pub retries: u32,
+    pub batch_size: usize,
+    pub tally: Tally,
+    /// Whether events that got their ids from us may have arrived without being acknowledged.
+    pub given_ids_in_doubt: bool,
+}
+
+impl Publisher {
+    pub async fn publish_all(&mut self, mut feed: Feed) -> Result<()> {
+        while let Some(batch) = feed.next_batch(self.batch_size).await? {
+            self.publish(&batch).await?;
+        }
+        Ok(())
+    }
+
+    /// A refused part is halved. That gets under the limit on deliveries, which only the server can count, and it
+    /// narrows any other refusal down to its event, with everything before that one published.
+    async fn publish(&mut self, mut events: &[Event]) -> Result<()> {
+        let mut size = events.len();
+        while let Some((part, rest)) = events.split_at_checked(size.min(events.len()).max(1)) {
+            match (self.send(part).await, part) {
+                (Ok(answer), _) => {
+                    client::parse::<Answer>(&answer)?.events.into_iter().for_each(|receipt| self.tally.add(receipt));
+                    self.given_ids_in_doubt = false;
+                    self.bar.set_message(counted(self.tally.events(), "event"));
+                    events = rest;
+                }
+                (Err(failure), _) if !blames_the_events(&failure) => return Err(failure.into()),
+                (Err(failure), [event]) => return Err(anyhow!("{}: {failure}", event.place)),
+                (Err(_), _) => size = part.len().div_ceil(2),
+            }
+        }
+        Ok(())
+    }
+
+    async fn send(&mut self, events: &[Event]) -> Result<String, Failure> {
+        let texts: Vec<&str> = events.iter().map(|event| event.json.as_str()).collect();
+        let body = match texts.as_slice() {
+            [only] => (*only).to_owned(),
+            several => format!("[{}]", several.join(",")),
+        };
+        self.given_ids_in_doubt = events.iter().any(|event| event.was_given_id);
+        let mut was_retried = false;
+        let request = self.client.request(Method::POST, &["v1.0", "events"]).body(body).retries(self.retries);
+        let answer = request
+            .send_noting(|failure, wait| {
+                was_retried = true;
+                self.bar.suspend(|| hint!("Trying again in {:.1} s: {}", wait.as_secs_f64(), failure.summary()));
+            })
+            .await;
+        if let Err(failure) = &answer {
+            self.given_ids_in_doubt &= was_retried || (failure.is_passing() && failure.kind != Kind::Unreachable);
+        }
+        answer
+    }
+}
+
+fn blames_the_events(failure: &Failure) -> bool {
+    matches!(failure.kind, Kind::Refused(StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE))
+}

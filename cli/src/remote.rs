@@ -1,0 +1,45 @@
+//! The commands that work through a server's API.
+
+use anyhow::Result;
+use clap::Subcommand;
+
+use crate::client::Client;
+use crate::terminal::Format;
+use crate::{dead_letters, events, keys, matching, publish, replay, webhook, why};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Create, inspect and change webhooks
+    #[command(subcommand, alias = "webhooks")]
+    Webhook(webhook::Command),
+    /// Publish events from JSON or JSON Lines of any size
+    Publish(publish::PublishArgs),
+    /// Look up stored events
+    #[command(subcommand, alias = "event")]
+    Events(events::Command),
+    /// Show which clauses an event passes, without delivering it
+    Match(matching::MatchArgs),
+    /// Explain what became of one event at one webhook
+    Why(why::WhyArgs),
+    /// See, redeliver and delete what could not be delivered
+    #[command(subcommand, aliases = ["dead-letters", "deadletter"])]
+    Deadletters(dead_letters::Command),
+    /// Deliver stored events to a webhook again
+    Replay(replay::ReplayArgs),
+    /// Create, list and revoke API keys
+    #[command(subcommand, alias = "key")]
+    Keys(keys::Command),
+}
+
+pub async fn run(client: &Client, command: Command, format: Format) -> Result<()> {
+    match command {
+        Command::Webhook(command) => webhook::run(client, command, format).await,
+        Command::Publish(args) => publish::run(client, args, format).await,
+        Command::Events(command) => events::run(client, command, format).await,
+        Command::Match(args) => matching::run(client, args, format).await,
+        Command::Why(args) => why::run(client, args, format).await,
+        Command::Deadletters(command) => dead_letters::run(client, command, format).await,
+        Command::Replay(args) => replay::run(client, args, format).await,
+        Command::Keys(command) => keys::run(client, command, format).await,
+    }
+}
