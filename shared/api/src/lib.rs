@@ -1,1 +1,15 @@
-//! What the HTTP functions of Tidings share: keys, errors, bodies and paging.
+//! What the HTTP functions of Tidings share: the route table, keys, errors, bodies, queries and paging.
+
+mod access;
+pub mod body;
+mod error;
+pub mod lambda;
+pub mod paging;
+mod path;
+pub mod query;
+pub mod routes;
+mod unrouted;
+
+pub use access::{Caller, protect};
+pub use error::{ApiError, ErrorBody, quoted};
+pub use path::{LastSegment, WebhookPath};
