@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// How long a shutdown waits for the invocations that are running.
-const GRACE: Duration = Duration::from_secs(5);
+const GRACE: Duration = Duration::from_secs(8);
 
 /// The four functions, running on emulated AWS services.
 ///
