@@ -2,6 +2,7 @@
 
 mod client;
 mod dead_letters;
+mod demo;
 mod events;
 mod input;
 mod keys;
@@ -11,6 +12,7 @@ mod moment;
 mod publish;
 mod remote;
 mod replay;
+mod serve;
 mod terminal;
 mod webhook;
 mod why;
@@ -50,6 +52,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the whole service on this machine
+    Serve(serve::ServeArgs),
+    /// Watch filtering, an outage and the recovery, on a throw-away server
+    Demo,
     #[command(flatten)]
     Remote(remote::Command),
     /// Receive deliveries on this machine, verify them and print them
@@ -77,6 +83,8 @@ fn run(arguments: Arguments) -> Result<()> {
 
 async fn dispatch(command: Command, format: Format) -> Result<()> {
     match command {
+        Command::Serve(args) => serve::run(args).await,
+        Command::Demo => demo::run(format).await,
         Command::Remote(command) => remote::run(&Client::from_environment()?, command, format).await,
         Command::Listen(args) => listen::run(args, format).await,
         Command::Completions { shell } => {

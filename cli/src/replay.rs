@@ -9,10 +9,10 @@ use tidings_domain::clock::{Clock, rfc3339};
 
 use crate::client::Client;
 use crate::moment::{self, Span};
-use crate::terminal::{self, Format, counted, hint, json, say};
+use crate::terminal::{self, Format, Text, counted, hint, json, say};
 use crate::webhook::Named;
 
-const IDS_A_REQUEST: usize = 100;
+const IDS_A_REQUEST: usize = 1000;
 
 #[derive(Args)]
 #[command(after_help = format!("Only events that match the webhook's present interests are queued.\n{}", moment::FORMS))]
@@ -31,6 +31,8 @@ pub struct ReplayArgs {
 struct Answer {
     queued: u64,
     next_cursor: Option<String>,
+    #[serde(default)]
+    missing: Vec<Text>,
 }
 
 pub async fn run(client: &Client, args: ReplayArgs, format: Format) -> Result<()> {
@@ -42,7 +44,7 @@ pub async fn run(client: &Client, args: ReplayArgs, format: Format) -> Result<()
         None => args.ids.chunks(IDS_A_REQUEST).map(|ids| json!({"eventIds": ids})).collect(),
     };
     let bar = terminal::progress("{spinner:.green} Replaying  {human_pos} queued  {elapsed}");
-    let mut queued = 0;
+    let (mut queued, mut missing) = (0, Vec::new());
     for mut body in requests {
         loop {
             let request = client.request(Method::POST, &webhook.path(&["replay"])).json(&body)?;
@@ -51,21 +53,23 @@ pub async fn run(client: &Client, args: ReplayArgs, format: Format) -> Result<()
                 answer => answer?,
             };
             queued += answer.queued;
+            missing.extend(answer.missing);
             bar.set_position(queued);
             let Some(cursor) = answer.next_cursor else { break };
             body["cursor"] = cursor.into();
         }
     }
     bar.finish_and_clear();
-    if format == Format::Json {
-        return json::print(&json!({"queued": queued}));
+    match format {
+        Format::Json => json::print(&json!({"queued": queued, "missing": missing}))?,
+        Format::Text => say!("Queued {} for {}.", counted(queued, "event"), webhook.name),
     }
-    say!("Queued {} for {}.", counted(queued, "event"), webhook.name);
+    if !missing.is_empty() {
+        let ids: Vec<String> = missing.iter().map(Text::to_string).collect();
+        bail!("not stored, so not queued: {}\nThey were never published, or they have expired.", ids.join(", "));
+    }
     if queued < args.ids.len() as u64 {
-        hint!(
-            "An event is left out if it is not stored or does not match. Ask: tidings why {} EVENT_ID",
-            webhook.word()
-        );
+        hint!("An event that does not match is left out. To see why: tidings why {} EVENT_ID", webhook.word());
     } else if queued == 0 {
         hint!("No stored event in that span matches the webhook's interests.");
     }

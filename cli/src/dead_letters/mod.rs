@@ -8,8 +8,9 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
 use serde_json::value::RawValue;
-use tidings_domain::clock::{Clock, Millis};
+use tidings_domain::clock::Millis;
 
+pub use self::runs::Run;
 use crate::client::{self, Client};
 use crate::moment::{self, Moment};
 use crate::terminal::{Format, Limit, Listing, Text, confirm, counted, hint, json, safe, say};
@@ -127,7 +128,7 @@ async fn delete(client: &Client, args: DeleteArgs, format: Format) -> Result<()>
             args.before.map_or_else(|| "all".to_owned(), |time| format!("those before {}", Moment::Epoch(time)));
         let letters = webhook.dead_letters(client).await?;
         confirm(&format!("Of the {letters} dead letters of {}, delete {which}?", webhook.name), args.yes)?;
-        delete_before(client, &webhook, args.before.unwrap_or_else(|| Clock::system().now())).await?
+        delete_before(client, &webhook, args.before).await?
     } else {
         delete_each(client, &webhook, args.ids).await?
     };
@@ -138,7 +139,7 @@ async fn delete(client: &Client, args: DeleteArgs, format: Format) -> Result<()>
     Ok(())
 }
 
-async fn delete_before(client: &Client, webhook: &Webhook, instant: Millis) -> Result<u64> {
+async fn delete_before(client: &Client, webhook: &Webhook, instant: Option<Millis>) -> Result<u64> {
     #[derive(Deserialize)]
     struct Deleted {
         count: u64,
@@ -146,7 +147,8 @@ async fn delete_before(client: &Client, webhook: &Webhook, instant: Millis) -> R
         more: bool,
     }
     let request = client.request(Method::DELETE, &webhook.path(&["deadletters"]));
-    let request = request.query("beforeMs", instant.max(EARLIEST_INSTANT));
+    // The age 0 means all, by the server's clock and not ours.
+    let request = request.query("beforeMs", instant.map_or(0, |instant| instant.max(EARLIEST_INSTANT)));
     let mut total = 0;
     loop {
         let deleted: Deleted = request.clone().read().await?;

@@ -82,7 +82,9 @@ impl Publisher {
                     events = rest;
                 }
                 (Err(failure), _) if !blames_the_events(&failure) => return Err(failure.into()),
-                (Err(failure), [event]) => return Err(anyhow!("{}: {failure}", event.place)),
+                (Err(failure), [event]) => {
+                    return Err(anyhow!("{}: {}", event.place, without_place(failure.summary())));
+                }
                 (Err(_), _) => size = part.len().div_ceil(2),
             }
         }
@@ -109,6 +111,11 @@ impl Publisher {
         }
         answer
     }
+}
+
+/// The server says where in the request the fault is, which would be mistaken for a place in the file.
+fn without_place(description: &str) -> &str {
+    description.strip_prefix("event 1").and_then(|rest| rest.split_once(": ")).map_or(description, |(_, fault)| fault)
 }
 
 fn blames_the_events(failure: &Failure) -> bool {

@@ -6,6 +6,7 @@ mod text;
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -35,6 +36,7 @@ macro_rules! hint {
 pub(crate) use {hint, say};
 
 static OUTPUT_FAILURE: OnceLock<io::Error> = OnceLock::new();
+static HINTS_SILENCED: AtomicBool = AtomicBool::new(false);
 
 /// Writes to standard output. A failure is kept for later, so that a command is not cut off between two changes.
 pub fn write(text: &str) {
@@ -59,7 +61,14 @@ pub fn check_output() -> Result<()> {
 
 /// See [`hint!`].
 pub fn write_hint(text: &str) {
-    write_aside(&format!("{}\n", style(text).for_stderr().dim()));
+    if !HINTS_SILENCED.load(Ordering::Relaxed) {
+        write_aside(&format!("{}\n", style(text).for_stderr().dim()));
+    }
+}
+
+/// For the demo, whose server is gone before anyone could follow a hint.
+pub fn silence_hints() {
+    HINTS_SILENCED.store(true, Ordering::Relaxed);
 }
 
 fn write_aside(text: &str) {

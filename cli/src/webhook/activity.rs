@@ -117,17 +117,18 @@ pub struct Attempt {
     pub time: Moment,
     event_id: Text,
     url: Text,
-    status: Option<u16>,
+    attempt: u32,
+    redelivery: bool,
     /// Absent for a success.
     pub reason: Option<Text>,
     duration_ms: u64,
-    answer: Option<Text>,
+    response_body: Option<Text>,
 }
 
 impl Attempt {
     /// What came of it, with the start of the receiver's answer to a failure.
     pub fn result(&self) -> String {
-        match (&self.reason, self.answer.as_ref().map_or("", |answer| answer.raw().trim())) {
+        match (&self.reason, self.response_body.as_ref().map_or("", |answer| answer.raw().trim())) {
             (None, _) => format!("{} delivered", mark(true)),
             (Some(reason), "") => format!("{} {reason}", mark(false)),
             (Some(reason), answer) => format!("{} {reason}: {}", mark(false), shortened(answer, 60)),
@@ -148,14 +149,14 @@ pub async fn attempts(
     format: Format,
 ) -> Result<()> {
     // The URL tells attempts apart only where there are several.
-    let headings = ["TIME", "EVENT", "STATUS", "TOOK", "RESULT", "URL"];
+    let headings = ["TIME", "EVENT", "ATTEMPT", "TOOK", "RESULT", "URL"];
     let columns = headings.len() - usize::from(webhook.urls.len() == 1);
     let mut listing = Listing::new(format, limit, &headings[..columns]);
     let row = |attempt: Attempt| {
         vec![
             attempt.time.to_string(),
             attempt.event_id.to_string(),
-            attempt.status.map_or_else(|| "-".to_owned(), |status| status.to_string()),
+            if attempt.redelivery { "in a run".to_owned() } else { attempt.attempt.to_string() },
             format!("{} ms", attempt.duration_ms),
             attempt.result(),
             attempt.url.to_string(),
