@@ -1,7 +1,11 @@
 //! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
 
+mod faults;
 mod matching;
+mod neighbours;
 mod payloads;
 mod publishing;
+mod rate;
+mod reconciliation;
 mod retries;
 mod support;

@@ -1,0 +1,193 @@
+//! A publisher that retries, three receivers that misbehave, and the books of what each is owed.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use futures::{StreamExt, stream};
+use serde_json::{Value, json};
+use tidings_infra::{Function, Hook};
+
+use super::injector::Injector;
+use crate::support::{EVENTS, Receiver, TestStack, WEBHOOKS};
+
+const QUEUES: [&str; 3] = ["DeliveryQueue", "SlowQueue", "FaultQueue"];
+/// Longer than a visibility timeout, a lease, a flush interval and the health window.
+const STEP: Duration = Duration::from_secs(400);
+const MOST_STEPS: usize = 400;
+
+pub struct Scenario {
+    stack: TestStack,
+    injector: Arc<Injector>,
+    random: fastrand::Rng,
+    subscribers: Vec<Subscriber>,
+}
+
+struct Subscriber {
+    id: String,
+    receiver: Receiver,
+    /// It takes the events whose number is a multiple of this.
+    every: u64,
+    owed: BTreeSet<String>,
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub owed: usize,
+    pub lost: usize,
+    pub duplicated: usize,
+    /// Arrived without being owed, or with other bytes.
+    pub unwanted: usize,
+}
+
+fn event(number: u64) -> Value {
+    let multiple_of: Vec<u64> = (1..=3).filter(|every| number.is_multiple_of(*every)).collect();
+    json!({"id": format!("e{number}"), "time": 1_766_300_000_000 + number, "multipleOf": multiple_of})
+}
+
+impl Scenario {
+    pub async fn start(seed: u64, hook: Hook, injector: Arc<Injector>) -> Self {
+        let stack = TestStack::with(|options| (options.hook, options.senders) = (Some(hook), 3)).await;
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut subscribers = Vec::new();
+        for (every, share_refused) in [(1, 0.0), (2, 0.5), (3, 1.0)] {
+            let (receiver, mut chance) = (Receiver::start().await, random.fork());
+            receiver.script(move |_| if chance.f64() < share_refused { 503 } else { 200 });
+            let interests = json!([{"name": "Multiples", "clauses": [{"key": "multipleOf", "value": every, "operation": "include"}]}]);
+            let policy = json!({"flushIntervalMins": 1, "flushConcurrency": 8, "probeWhenDown": true});
+            let changes = json!({"notification": {"interests": interests, "deadletters": policy}, "delivery": {"retrySchedule": [0, 30]}});
+            let id = stack.webhook(&receiver.url(), changes).await;
+            subscribers.push(Subscriber { id, receiver, every, owed: BTreeSet::new() });
+        }
+        Self { stack, injector, random, subscribers }
+    }
+
+    /// Leaves items that have expired and linger, under ids that are about to be used again.
+    pub async fn leave_expired_events_behind(&self) {
+        self.stack.publish_ids((0..50).map(|number| format!("e{number}"))).await;
+        self.stack.advance(Duration::from_secs(31 * 86_400));
+    }
+
+    /// Publishes in requests of mixed sizes, each again and again until it is acknowledged.
+    pub async fn publish(&mut self, count: u64) {
+        let (mut requests, mut next) = (Vec::new(), 0);
+        while next < count {
+            let size = if self.random.bool() { 1 } else { self.random.u64(2..30) };
+            requests.push((next..count.min(next + size)).map(event).collect::<Value>());
+            next += size;
+        }
+        let stack = &self.stack;
+        let acknowledged = |request: Value| async move {
+            for _ in 0..MOST_STEPS {
+                match stack.post(EVENTS, &request).await.status {
+                    202 => return,
+                    status => assert!(status >= 500, "a publish got {status}"),
+                }
+            }
+            panic!("a publish was never acknowledged");
+        };
+        stream::iter(requests).for_each_concurrent(4, acknowledged).await;
+        for subscriber in &mut self.subscribers {
+            let taken = (0..count).filter(|number| number.is_multiple_of(subscriber.every));
+            subscriber.owed.extend(taken.map(|number| format!("e{number}")));
+        }
+    }
+
+    /// Lets time pass and ticks come until no delivery is in any queue.
+    pub async fn empty_the_queues(&self) {
+        self.step_until("the queues to empty", async || {
+            let depths = futures::future::try_join_all(QUEUES.map(|queue| self.stack.depth(queue))).await.unwrap();
+            depths.iter().all(|depth| depth.total() == 0)
+        })
+        .await;
+    }
+
+    /// Brings the receivers back, and leaves it to the ticks to clear the dead letters.
+    pub async fn recover(&self) {
+        self.subscribers.iter().for_each(|subscriber| subscriber.receiver.answer(200));
+        self.step_until("the dead letters to go", async || {
+            stream::iter(&self.subscribers).all(async |each| self.stack.dead_letters(&each.id).await.is_empty()).await
+        })
+        .await;
+    }
+
+    /// What is owed and is neither delivered nor a dead letter.
+    pub async fn lost(&self) -> Vec<(u64, String)> {
+        let mut lost = Vec::new();
+        for subscriber in &self.subscribers {
+            // Letters first: a run may be turning them into deliveries meanwhile.
+            let mut safe = self.letters(subscriber).await;
+            safe.extend(subscriber.delivered());
+            lost.extend(subscriber.owed.difference(&safe).map(|id| (subscriber.every, id.clone())));
+        }
+        lost
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        let mut outcome = Outcome { owed: 0, lost: 0, duplicated: 0, unwanted: 0 };
+        for subscriber in &self.subscribers {
+            let delivered = subscriber.delivered();
+            let distinct: BTreeSet<String> = delivered.iter().cloned().collect();
+            outcome.owed += subscriber.owed.len();
+            outcome.lost += subscriber.owed.difference(&distinct).count();
+            outcome.duplicated += delivered.len() - distinct.len();
+            for request in subscriber.receiver.requests() {
+                let mut arrived = request.json();
+                arrived.as_object_mut().unwrap().remove("deadletter");
+                let is_right =
+                    subscriber.owed.contains(request.id()) && arrived == event(request.id()[1..].parse().unwrap());
+                outcome.unwanted += usize::from(!is_right);
+            }
+        }
+        outcome
+    }
+
+    async fn step_until(&self, what: &str, mut holds: impl AsyncFnMut() -> bool) {
+        for _ in 0..MOST_STEPS {
+            self.settle().await;
+            if holds().await {
+                return;
+            }
+            self.stack.advance(STEP);
+            // A tick may fail or die like anything else.
+            drop(self.stack.tick().await);
+        }
+        panic!("gave up waiting for {what}");
+    }
+
+    /// Waits for the running invocations for as long as they make progress, which in the long mode is long.
+    async fn settle(&self) {
+        let requests = || self.subscribers.iter().map(|subscriber| subscriber.receiver.count()).sum::<usize>();
+        let mut settled = std::pin::pin!(self.stack.settle());
+        let mut seen = requests();
+        while tokio::time::timeout(Duration::from_millis(50), &mut settled).await.is_err() {
+            if self.injector.reconciler_must_die.swap(false, Ordering::SeqCst) {
+                self.stack.abort(Function::Reconciler);
+            }
+            if std::mem::replace(&mut seen, requests()) != seen {
+                settled.set(self.stack.settle());
+            }
+        }
+    }
+
+    async fn letters(&self, subscriber: &Subscriber) -> BTreeSet<String> {
+        let (mut letters, mut query) = (BTreeSet::new(), String::new());
+        loop {
+            let page = self.stack.get(&format!("{WEBHOOKS}/{}/deadletters{query}", subscriber.id)).await.expect(200);
+            let ids =
+                page["events"].as_array().unwrap().iter().map(|letter| letter["eventId"].as_str().unwrap().to_owned());
+            letters.extend(ids);
+            let Some(cursor) = page["nextCursor"].as_str() else { return letters };
+            query = format!("?cursor={cursor}");
+        }
+    }
+}
+
+impl Subscriber {
+    /// The ids that the receiver accepted, with repeats.
+    fn delivered(&self) -> Vec<String> {
+        let accepted = self.receiver.requests().into_iter().filter(|request| request.answered == 200);
+        accepted.map(|request| request.id().to_owned()).collect()
+    }
+}
