@@ -12,7 +12,8 @@ use crate::StoreError;
 
 /// Leaves room within API Gateway's 30 seconds.
 const TIME_FOR_A_PAGE: Duration = Duration::from_secs(10);
-const BYTES_IN_A_PAGE: usize = 4 << 20;
+/// 4 MiB, less room for what the answer wraps around the events.
+const BYTES_IN_A_PAGE: usize = (4 << 20) - 4096;
 /// So many events of the largest size are held in memory at once.
 const EVENTS_IN_A_READ: usize = 100;
 
