@@ -63,7 +63,7 @@ pub fn shortened(text: &str, width: usize) -> String {
 
 /// The text as one word of a command that we suggest, so that pasting the command runs nothing else.
 pub fn shell_word(text: &str) -> String {
-    let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@+,".contains(character);
+    let is_plain = |character: char| character.is_ascii_alphanumeric() || "-_./:@+,=".contains(character);
     if !text.is_empty() && text.chars().all(is_plain) {
         text.to_owned()
     } else {

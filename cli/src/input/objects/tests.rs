@@ -12,7 +12,7 @@ struct Trickle(Cursor<Vec<u8>>);
 
 impl Read for Trickle {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.0.by_ref().take(1).read(buffer)
+        (&mut self.0).take(1).read(buffer)
     }
 }
 
