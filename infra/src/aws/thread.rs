@@ -4,6 +4,9 @@ use std::sync::mpsc;
 
 use tokio::sync::oneshot;
 
+/// Jobs that wait together are committed together, up to this many.
+const GROUP_LIMIT: usize = 64;
+
 /// A database could not do what was asked: the disk is full, say, or the stack has stopped.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
@@ -17,10 +20,7 @@ impl From<rusqlite::Error> for DiskError {
 
 /// State whose jobs can share one commit.
 pub(crate) trait Durable: Send + 'static {
-    /// Jobs that wait together are committed together, up to this many.
-    const GROUP: usize;
-
-    /// Runs `jobs`, and keeps either all that they did or none of it.
+    /// Runs `jobs`, and writes down what they did. After an error, any of it may be lost.
     fn commit(&mut self, jobs: impl FnOnce(&mut Self) -> Result<(), DiskError>) -> Result<(), DiskError>;
 }
 
@@ -79,7 +79,7 @@ fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>) {
     {
         let mut replies = Vec::new();
         let committed = state.commit(|state| {
-            for order in std::iter::once(first).chain(orders.try_iter()).take(S::GROUP) {
+            for order in std::iter::once(first).chain(orders.try_iter()).take(GROUP_LIMIT) {
                 match order {
                     Order::Run(job) => {
                         let (status, reply) = job(state);

@@ -262,8 +262,6 @@ impl State {
 }
 
 impl Durable for State {
-    const GROUP: usize = 64;
-
     fn commit(&mut self, jobs: impl FnOnce(&mut Self) -> Result<(), DiskError>) -> Result<(), DiskError> {
         let result = (|| {
             self.rows.begin()?;
