@@ -16,6 +16,7 @@ mod rate;
 pub mod replay;
 pub mod runs;
 mod secrets;
+pub mod sessions;
 pub mod settings;
 pub mod work;
 
@@ -129,6 +130,10 @@ impl Store {
 
     pub fn rates(&self) -> Rates<'_> {
         Rates(self)
+    }
+
+    pub fn sessions(&self) -> sessions::Sessions<'_> {
+        sessions::Sessions(self)
     }
 
     fn now(&self) -> Millis {

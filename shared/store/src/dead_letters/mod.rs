@@ -4,6 +4,7 @@
 //! is `{failedAt}#{event}`. The index lags, so whatever acts on a letter reads it again from the table.
 
 mod listing;
+mod of_event;
 
 use std::collections::HashMap;
 
