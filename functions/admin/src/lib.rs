@@ -4,6 +4,7 @@
 //! checks no scope, so that the console can call it too.
 
 mod activity;
+mod console;
 mod dead_letters;
 mod events;
 mod keys;
@@ -30,7 +31,7 @@ pub(crate) struct Admin {
 /// Every route but publishing and flushing.
 pub fn router(store: Store, outbound: Outbound) -> Router {
     let admin = Admin { store: store.clone(), outbound };
-    tidings_api::protect(api_routes().with_state(admin), store)
+    tidings_api::protect(api_routes().with_state(admin.clone()), store).merge(console::router(admin))
 }
 
 fn api_routes() -> Router<Admin> {

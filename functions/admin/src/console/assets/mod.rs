@@ -1,0 +1,39 @@
+//! The stylesheet, the script and the icon, compiled into the binary.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::LazyLock;
+
+use axum::http::Uri;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::response::IntoResponse;
+
+use super::problem::{self, Answer};
+
+const STYLES: &str = concat!(include_str!("base.css"), include_str!("parts.css"), include_str!("forms.css"));
+
+/// Name, media type and content.
+const ASSETS: [(&str, &str, &str); 3] = [
+    ("console.css", "text/css; charset=utf-8", STYLES),
+    ("console.js", "text/javascript; charset=utf-8", include_str!("live.js")),
+    ("icon.svg", "image/svg+xml", include_str!("icon.svg")),
+];
+
+/// Changes with the content, so that browsers may keep an asset for good.
+static VERSION: LazyLock<u64> = LazyLock::new(|| {
+    let mut hasher = DefaultHasher::new();
+    ASSETS.hash(&mut hasher);
+    hasher.finish()
+});
+
+pub fn link(name: &str) -> String {
+    format!("/console/assets/{name}?v={:x}", *VERSION)
+}
+
+pub async fn serve(uri: Uri) -> Answer {
+    match ASSETS.into_iter().find(|(name, ..)| uri.path().rsplit('/').next() == Some(name)) {
+        Some((_, media_type, content)) => {
+            Ok(([(CONTENT_TYPE, media_type), (CACHE_CONTROL, "max-age=31536000, immutable")], content).into_response())
+        }
+        None => Err(problem::no_such_page().await),
+    }
+}

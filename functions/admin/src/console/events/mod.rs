@@ -1,0 +1,6 @@
+//! Finding events, and what became of one.
+
+mod destinations;
+pub mod list;
+pub mod one;
+mod trace;

@@ -1,0 +1,61 @@
+//! A refusal or a fault, as a page.
+
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use maud::html;
+use tidings_api::ApiError;
+
+use super::view::layout;
+
+/// What a handler gives.
+pub type Answer = Result<Response, Problem>;
+
+/// Why a request was not served, and what to do about it.
+#[derive(Debug)]
+pub struct Problem {
+    status: StatusCode,
+    description: String,
+}
+
+impl Problem {
+    pub fn new(status: StatusCode, description: impl Into<String>) -> Self {
+        Self { status, description: description.into() }
+    }
+
+    pub fn no_such_webhook() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "There is no such webhook. It may have been deleted.")
+    }
+
+    /// For a request that none of our links and forms makes.
+    pub fn malformed(what: &str) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, format!("The {what} cannot be read. Open the page afresh and try again."))
+    }
+}
+
+impl<E: Into<ApiError>> From<E> for Problem {
+    fn from(error: E) -> Self {
+        let ApiError { status, description, .. } = error.into();
+        Self { status, description }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let title = match self.status {
+            StatusCode::NOT_FOUND => "Not found",
+            StatusCode::FORBIDDEN => "Not allowed",
+            status if status.is_server_error() => "Something went wrong",
+            _ => "That did not work",
+        };
+        let content = html! {
+            h1 { (title) }
+            p role="alert" { (self.description) }
+            a.button href="/" { "Go to the overview" }
+        };
+        (self.status, layout::lone_card(title, content)).into_response()
+    }
+}
+
+pub async fn no_such_page() -> Problem {
+    Problem::new(StatusCode::NOT_FOUND, "The console has no page at this address.")
+}

@@ -1,0 +1,74 @@
+//! The frame around every page.
+
+use axum::http::StatusCode;
+use axum::response::{Html, IntoResponse};
+use maud::{DOCTYPE, Markup, html};
+
+use super::links;
+use crate::console::assets;
+use crate::console::problem::{Answer, Problem};
+use crate::console::session::Session;
+
+/// In base64, this much still fits the 6 MB that Lambda can answer with.
+const LARGEST_PAGE: usize = 4 << 20;
+
+/// The part of the console that a page belongs to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tab {
+    Webhooks,
+    Events,
+}
+
+/// A page for someone who is signed in.
+pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer {
+    let current = |this| (tab == this).then_some("page");
+    let body = html! {
+        a.skip href="#content" { "Skip to the content" }
+        header.bar {
+            div {
+                (brand())
+                nav aria-label="Main" {
+                    a href="/" aria-current=[current(Tab::Webhooks)] { "Webhooks" }
+                    a href=(links::EVENTS) aria-current=[current(Tab::Events)] { "Events" }
+                }
+                @if !session.manages { span.badge { "Read only" } }
+                form method="post" action="/console/sign-out" { button.quiet { "Sign out" } }
+            }
+        }
+        main id="content" { (content) }
+    };
+    let page = document(title, body);
+    if page.0.len() > LARGEST_PAGE {
+        let description = "This is too large to show as a page. Use the tidings command or the API for it.";
+        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, description));
+    }
+    Ok(page.into_response())
+}
+
+/// A page of one small card, for someone who may not be signed in.
+pub fn lone_card(title: &str, content: Markup) -> Html<String> {
+    document(title, html! { main.lone { (brand()) div.card.stack { (content) } } })
+}
+
+fn brand() -> Markup {
+    html! { a.brand href="/" aria-label="Tidings" { img src=(assets::link("icon.svg")) alt=""; span { "Tidings" } } }
+}
+
+fn document(title: &str, body: Markup) -> Html<String> {
+    let markup = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta name="color-scheme" content="light dark";
+                title { (title) " · Tidings" }
+                link rel="icon" href=(assets::link("icon.svg"));
+                link rel="stylesheet" href=(assets::link("console.css"));
+                script src=(assets::link("console.js")) defer {}
+            }
+            body { (body) }
+        }
+    };
+    Html(markup.into_string())
+}

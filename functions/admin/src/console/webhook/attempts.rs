@@ -1,0 +1,103 @@
+//! A webhook's attempt log.
+
+use axum::extract::State;
+use futures::{StreamExt, TryStreamExt};
+use maud::{Markup, html};
+use tidings_domain::ids::{EventId, WebhookId};
+use tidings_domain::webhook::{AttemptLog, Webhook};
+use tidings_store::activity::Attempt;
+use tidings_store::{Store, StoreError};
+
+use super::Named;
+use crate::Admin;
+use crate::console::form::Parameters;
+use crate::console::problem::{Answer, Problem};
+use crate::console::session::Session;
+use crate::console::view::layout::{self, Tab};
+use crate::console::view::parts::{self, Tone};
+use crate::console::view::{links, text};
+
+const ATTEMPTS_IN_A_PAGE: usize = 50;
+
+pub async fn show(
+    State(Admin { store, .. }): State<Admin>,
+    session: Session,
+    Named(webhook): Named,
+    Parameters(query): Parameters,
+) -> Answer {
+    let after = query.filled("after");
+    if after.is_some_and(|cursor| !Attempt::is_cursor(cursor)) {
+        return Err(Problem::malformed("link"));
+    }
+    let (attempts, more) = read(&store, &webhook.id, None, after, ATTEMPTS_IN_A_PAGE).await?;
+    let link = |after: &str| links::with_query(&links::under(&webhook.id, "attempts"), &[("after", after)]);
+    let content = html! {
+        (parts::trail(Some(&webhook)))
+        header.heading { div { h1 { "Attempts" } p.hint { "Of the last 7 days, newest first." } } }
+        div.card.flush { (table(&webhook, &attempts, session)) }
+        (parts::pager(after.map(|_| link("")), attempts.last().filter(|_| more).map(|last| link(&last.cursor))))
+    };
+    layout::page(session, Tab::Webhooks, "Attempts", content)
+}
+
+/// At most `most` attempts, newest first, and whether more follow.
+pub async fn read(
+    store: &Store,
+    webhook: &WebhookId,
+    event: Option<&EventId>,
+    after: Option<&str>,
+    most: usize,
+) -> Result<(Vec<Attempt>, bool), StoreError> {
+    let mut attempts: Vec<_> = store.activity().attempts(webhook, event, after).take(most + 1).try_collect().await?;
+    let more = attempts.len() > most;
+    attempts.truncate(most);
+    Ok((attempts, more))
+}
+
+pub fn table(webhook: &Webhook, attempts: &[Attempt], session: Session) -> Markup {
+    if attempts.is_empty() {
+        return match webhook.delivery.attempt_log {
+            AttemptLog::All => parts::empty("No attempts in 7 days", "Each attempt will be listed here."),
+            AttemptLog::Failures => parts::empty(
+                "No failed attempts in 7 days",
+                "Only failures are logged. To see successes too, edit the webhook and log all attempts.",
+            ),
+        };
+    }
+    html! {
+        table {
+            thead { tr {
+                th { "Event" } th { "Result" } th { "Reason" } th.number { "Attempt" } th.number { "Took" } th { "When" }
+            } }
+            tbody { @for attempt in attempts { (row(webhook, attempt, session)) } }
+        }
+    }
+}
+
+/// The status that the receiver gave, or that it gave none.
+fn result(attempt: &Attempt) -> Markup {
+    let (tone, word) = if attempt.reason.is_some() { (Tone::Bad, "Failed") } else { (Tone::Good, "Delivered") };
+    parts::badge(tone, html! { (word) @if let Some(status) = attempt.status_code { " · " (status) } })
+}
+
+fn row(webhook: &Webhook, attempt: &Attempt, session: Session) -> Markup {
+    let answer = attempt.response_body.as_deref().filter(|body| session.manages && !body.is_empty());
+    let reason = attempt.reason.as_deref().unwrap_or("–");
+    html! {
+        tr {
+            td.lead { a href=(links::trace(&attempt.event_id, &webhook.id)) { code { (attempt.event_id) } } }
+            td data-label="Result" { (result(attempt)) }
+            td.prose data-label="Reason" {
+                @if let Some(answer) = answer {
+                    details { summary title="Show the receiver's answer" { (reason) } pre { (answer) } }
+                } @else {
+                    (reason)
+                }
+                @if webhook.urls != [attempt.url.as_str()] { div.hint { (attempt.url) } }
+            }
+            td.number data-label="Attempt" { @if attempt.redelivery { span.hint { "redelivery, " } } (attempt.attempt) }
+            td.number data-label="Took" { (text::number(attempt.duration_ms)) " ms" }
+            td.hint data-label="When" { (text::ago(attempt.time, session.now)) }
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! A webhook's own page.
+
+use maud::{Markup, html};
+use tidings_domain::health::Status;
+use tidings_domain::webhook::Webhook;
+use tidings_store::Store;
+
+use super::{Summary, attempts, dead_letters, run, settings};
+use crate::console::problem::Answer;
+use crate::console::session::Session;
+use crate::console::view::layout::{self, Tab};
+use crate::console::view::parts::{self, Tone};
+use crate::console::view::{chart, interests, links, text};
+
+const ROWS_SHOWN: usize = 5;
+const MOST_LETTERS_COUNTED: u64 = 100_000;
+
+/// What the page shows in answer to a button.
+#[derive(Default)]
+pub struct Extras<'a> {
+    /// Goes under the heading.
+    pub news: Option<Markup>,
+    /// The event to try against the interests.
+    pub event: Option<&'a str>,
+}
+
+pub async fn render(store: &Store, session: Session, webhook: &Webhook, extras: Extras<'_>) -> Answer {
+    let id = &webhook.id;
+    let (summary, last_run, (attempts, more_attempts), (letters, more_letters)) = futures::try_join!(
+        Summary::read(store, webhook, MOST_LETTERS_COUNTED),
+        store.runs().get(id),
+        attempts::read(store, id, None, None, ROWS_SHOWN),
+        dead_letters::read(store, id, None, ROWS_SHOWN),
+    )?;
+    let trial = extras.event.map(|event| interests::trial(event, &webhook.notification.interests));
+    // The script renews each `data-region` when a run ends.
+    let content = html! {
+        (parts::trail(None))
+        header.heading id="heading" data-region { (heading(webhook, &summary, session)) }
+        @if let Some(news) = extras.news { (news) }
+        div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, session)) }
+        div.split.wide {
+            section.card.stack id="calls" data-region { (calls(&summary)) }
+            section.card.stack id="flush" data-region { (run::panel(webhook, summary.letters, last_run.as_ref(), session)) }
+        }
+        section.card.flush id="attempts" data-region {
+            header {
+                h2 { "Recent attempts" }
+                @if more_attempts { a href=(links::under(id, "attempts")) { "All attempts" } }
+            }
+            (attempts::table(webhook, &attempts, session))
+        }
+        section.card.flush id="dead-letters" data-region {
+            header {
+                h2 { "Oldest dead letters" }
+                @if more_letters { a href=(links::under(id, "dead-letters")) { "All dead letters" } }
+            }
+            (dead_letters::table(webhook, &letters, session))
+        }
+        div.split {
+            section.card.stack { h2 { "Interests" } (interests::list(&webhook.notification.interests, None)) }
+            section.card.stack {
+                h2 { "Why did an event not arrive?" }
+                form.inline action=(links::EVENT) {
+                    input type="hidden" name="webhook" value=(id);
+                    label.field { span { "A published event's id" } input.code name="id" required; }
+                    button { "Trace it" }
+                }
+                form.stack method="post" action=(links::webhook(id)) {
+                    (interests::try_box(extras.event.unwrap_or_default(), trial))
+                }
+            }
+        }
+        (settings::card(webhook, session))
+    };
+    layout::page(session, Tab::Webhooks, &webhook.name, content)
+}
+
+fn heading(webhook: &Webhook, summary: &Summary, session: Session) -> Markup {
+    let controls = html! {
+        button name="do" value="test" { "Send a test" }
+        @if webhook.delivery.paused {
+            button.primary name="do" value="resume" { "Resume" }
+        } @else {
+            button name="do" value="pause" { "Pause" }
+        }
+        a.button href=(links::under(&webhook.id, "edit")) { "Edit" }
+    };
+    html! {
+        div {
+            div.titled { h1 { (webhook.name) } (parts::state(webhook, summary.health.status)) }
+            @for url in &webhook.urls {
+                p.hint {
+                    code { (url) }
+                    @if webhook.urls.len() > 1 && summary.health.failing_urls.contains(url) {
+                        " " (parts::badge(Tone::Bad, "Failing"))
+                    }
+                }
+            }
+        }
+        @if session.manages { (parts::actions(&webhook.id, controls)) }
+    }
+}
+
+fn warnings(webhook: &Webhook, Summary { health, .. }: &Summary) -> Markup {
+    let reason = health.reason.as_deref().unwrap_or_default();
+    let warning = |tone, headline: &str, rest: &str| parts::notice(tone, html! { strong { (headline) } " " (rest) });
+    html! {
+        @if !webhook.notification.enabled {
+            (warning(Tone::Plain, "Disabled.", "No event matches this webhook until it is edited and enabled."))
+        }
+        @if webhook.delivery.paused {
+            (warning(Tone::Warning, "Paused.", "Deliveries become dead letters without a call. Resume, then flush them."))
+        }
+        @match health.status {
+            Status::Down => (warning(Tone::Bad, "The latest call failed:", reason)),
+            Status::Marginal => (warning(Tone::Warning, "Not every URL is working:", reason)),
+            _ => {},
+        }
+    }
+}
+
+fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
+    let (delivered, failed) = chart::totals(&stats.hours);
+    let last = |when: &Option<String>| html! { "last " (text::ago_or_never(when.as_deref(), session.now)) };
+    let latencies = || stats.urls.values().map(|url| url.day_latency);
+    let mean = latencies().map(|latency| latency.total).sum::<u64>().checked_div(delivered + failed);
+    let slowest = latencies().map(|latency| latency.max).max().unwrap_or(0);
+    let or_dash = |figure: Option<String>| figure.unwrap_or_else(|| "–".into());
+    let rate = or_dash(text::share(delivered, delivered + failed));
+    let mean = or_dash(mean.map(|mean| format!("{} ms", text::number(mean))));
+    html! {
+        dl.tiles {
+            (parts::tile("Delivered in 24 hours", Tone::Plain, text::number(delivered), last(&health.last_success)))
+            (parts::tile("Failed attempts", Tone::Plain, text::number(failed), last(&health.last_failure)))
+            (parts::tile("Success rate", Tone::Plain, rate, format!("of {}", text::counted(delivered + failed, "call"))))
+            (parts::tile("Mean latency", Tone::Plain, mean, format!("slowest {} ms", text::number(slowest))))
+        }
+    }
+}
+
+fn calls(Summary { stats, .. }: &Summary) -> Markup {
+    html! {
+        header {
+            h2 { "Calls by hour " span.hint { "UTC" } }
+            p.legend { span.delivered { "Delivered" } span.failed { "Failed" } }
+        }
+        @if stats.total_calls_last_24_hours == 0 {
+            (parts::empty("No calls in 24 hours", "Publish an event that matches an interest. Tests are not counted."))
+        } @else {
+            div.plot { (chart::full(&stats.hours)) }
+        }
+    }
+}

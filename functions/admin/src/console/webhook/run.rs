@@ -1,0 +1,96 @@
+//! The flush button, and the progress of the run that it starts.
+
+use axum::extract::State;
+use axum::response::{Html, IntoResponse};
+use maud::{Markup, html};
+use tidings_domain::ids::WebhookId;
+use tidings_domain::run::{Run, RunState, Status, Trigger};
+use tidings_domain::webhook::{FlushPolicy, Webhook};
+use tidings_store::dead_letters::Count;
+
+use super::Named;
+use crate::Admin;
+use crate::console::problem::Answer;
+use crate::console::session::Session;
+use crate::console::view::parts::{self, Tone};
+use crate::console::view::{links, text};
+
+/// The progress alone, which the script asks for each second: far fewer reads than the page takes.
+pub async fn show_progress(
+    State(Admin { store, .. }): State<Admin>,
+    session: Session,
+    Named(webhook): Named,
+) -> Answer {
+    let state = store.runs().get(&webhook.id).await?.and_then(|run| run.state(session.now));
+    let markup = html! { @if let Some(state) = state { (progress(&webhook.id, &state, session)) } };
+    Ok(Html(markup.into_string()).into_response())
+}
+
+pub fn panel(webhook: &Webhook, letters: Count, run: Option<&Run>, session: Session) -> Markup {
+    let state = run.and_then(|run| run.state(session.now));
+    let running = state.as_ref().is_some_and(|state| state.status == Status::Running);
+    let cancel = html! {
+        @if session.manages { button name="do" value="cancel" { "Cancel the run" } }
+        noscript { a.button href=(links::webhook(&webhook.id)) { "Refresh" } }
+    };
+    html! {
+        header {
+            h2 { "Dead letters" }
+            @if running {
+                (parts::actions(&webhook.id, cancel))
+            } @else if session.manages && letters.count > 0 {
+                (flush_button(webhook))
+            }
+        }
+        // The count would go stale beside the moving progress.
+        @if !running { p { span.figure id="waiting" { (text::at_least(letters)) } span.hint { " waiting" } } }
+        @if let Some(state) = &state { (progress(&webhook.id, state, session)) }
+        p.hint { (policy(&webhook.notification.deadletters)) }
+    }
+}
+
+pub fn flush_button(webhook: &Webhook) -> Markup {
+    let paused = webhook.delivery.paused;
+    let button = html! {
+        button.primary name="do" value="flush" disabled[paused] { @if paused { "Resume to flush" } @else { "Flush now" } }
+    };
+    parts::actions(&webhook.id, button)
+}
+
+fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
+    let (tone, label) = match state.status {
+        Status::Running => (Tone::Warning, "Running"),
+        Status::Completed => (Tone::Good, "Completed"),
+        Status::Failed => (Tone::Bad, "Failed"),
+        Status::TimedOut => (Tone::Warning, "Timed out"),
+        Status::Cancelled => (Tone::Plain, "Cancelled"),
+    };
+    let source = (state.status == Status::Running).then(|| links::under(webhook, "run"));
+    html! {
+        div.run id="run" data-progress=[source] aria-live="polite" {
+            header {
+                span { strong { (text::number(state.actioned)) } " of " (text::number(state.total)) " redelivered" }
+                (parts::badge(tone, label))
+            }
+            progress value=(state.actioned) max=(state.total.max(1)) aria-label="Letters redelivered" {}
+            p.hint {
+                @if state.trigger == Trigger::Manual { "Manual" } @else { "Automatic" }
+                " run of " (state.runtime) ", begun " (text::ago_or_never(Some(&state.started), session.now))
+            }
+            @if let Some(failure) = &state.failure {
+                p {
+                    "Stopped at " a href=(links::trace(&failure.event_id, webhook)) { code { (failure.event_id) } }
+                    ": " (failure.reason)
+                }
+            }
+        }
+    }
+}
+
+fn policy(policy: &FlushPolicy) -> String {
+    if !policy.auto_flush_enabled {
+        return "Automatic runs are off: letters wait for a flush.".into();
+    }
+    let interval = text::counted(policy.flush_interval_mins.into(), "minute");
+    format!("Runs start by themselves while health is good, at least {interval} apart.")
+}

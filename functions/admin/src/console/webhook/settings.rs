@@ -1,0 +1,80 @@
+//! A webhook's settings in words. They are read from its view, which has no secret and respects the key's scope.
+
+use maud::{Markup, html};
+use tidings_domain::webhook::{AuthenticationView, HeaderView, Visibility, Webhook, WebhookView};
+
+use crate::console::session::Session;
+use crate::console::view::{links, parts, text};
+
+pub fn card(webhook: &Webhook, session: Session) -> Markup {
+    let view = webhook.view(if session.manages { Visibility::Manage } else { Visibility::Read });
+    let controls = html! {
+        button name="do" value="secret" { "Show signing secret" }
+        a.button.danger href=(links::under(&webhook.id, "delete")) { "Delete" }
+    };
+    html! {
+        section.card.stack {
+            header { h2 { "Settings" } @if session.manages { (parts::actions(&webhook.id, controls)) } }
+            div.split {
+                dl.facts {
+                    dt { "Id" } dd { code { (view.id) } }
+                    dt { "Authentication" } dd { (authentication(&view.authentication)) }
+                    @if !view.headers.is_empty() { dt { "Headers" } dd { (headers(&view.headers)) } }
+                    @let contact = format!("{} {}", view.metadata.contact_name, view.metadata.contact_email);
+                    @if !contact.trim().is_empty() { dt { "Contact" } dd { (contact) } }
+                    dt { "Changed" } dd { (text::ago(webhook.modified, session.now)) }
+                }
+                (delivery(&view))
+            }
+        }
+    }
+}
+
+fn delivery(WebhookView { expected_status, delivery, notification, .. }: &WebhookView) -> Markup {
+    html! {
+        dl.facts {
+            dt { "Success" }
+            dd {
+                @if expected_status.is_empty() { "Any 2xx" } @else { (text::joined(expected_status, ", ")) }
+                " within " (delivery.timeout_seconds) " s"
+            }
+            dt { "Retries" }
+            dd {
+                @if delivery.retry_schedule.is_empty() {
+                    "None"
+                } @else {
+                    "After " (text::joined(&delivery.retry_schedule, ", ")) " s"
+                }
+            }
+            dt { "Rate" }
+            dd { @if let Some(rate) = delivery.rate_per_second { "At most " (rate) " a second" } @else { "No limit" } }
+            dt { "After the last attempt" }
+            dd { @if notification.record_deadletters { "Kept as a dead letter" } @else { "Discarded" } }
+        }
+    }
+}
+
+fn authentication(view: &AuthenticationView) -> Markup {
+    html! {
+        @if let Some(basic) = &view.basic {
+            "Basic" @if let Some(username) = &basic.username { ", as " code { (username) } }
+        } @else if let Some(header) = &view.header {
+            (headers(&header.values))
+        } @else if let Some(oauth) = &view.oauth {
+            "OAuth, as " code { (oauth.client_id) } " at " code { (oauth.token_endpoint) }
+        } @else {
+            "The signature only"
+        }
+    }
+}
+
+fn headers(headers: &[HeaderView]) -> Markup {
+    html! {
+        @for header in headers {
+            div {
+                code { (header.key) ": " }
+                @if let Some(value) = &header.value { code { (value) } } @else { span.hint { "hidden" } }
+            }
+        }
+    }
+}
