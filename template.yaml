@@ -184,8 +184,7 @@ Resources:
             Statement:
               - {Effect: Allow, Resource: {Fn::GetAtt: [IngestLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
               - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:BatchGetItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:BatchGetItem, dynamodb:BatchWriteItem]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage]}
@@ -203,9 +202,11 @@ Resources:
             Statement:
               - {Effect: Allow, Resource: {Fn::GetAtt: [SenderLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
               - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:BatchGetItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:UpdateItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:PutItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:PutItem], # Only marks: never a webhook or a key.
+                 Condition: {ForAllValues:StringEquals: {dynamodb:LeadingKeys: [slow]}}}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:BatchWriteItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:BatchWriteItem]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
   ReconcilerRole:
@@ -223,12 +224,13 @@ Resources:
               - {Effect: Allow, Resource: {Fn::GetAtt: [ReconcilerLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
               - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
               - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:BatchGetItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:BatchGetItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
               - {Effect: Allow, Resource: {Fn::Sub: "${DeadLettersTable.Arn}/index/ByAge"}, Action: [dynamodb:Query]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [RunQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [FaultQueue, Arn]}, Action: [sqs:ReceiveMessage, sqs:DeleteMessage]}
   AdminRole:
@@ -246,10 +248,10 @@ Resources:
               - {Effect: Allow, Resource: {Fn::GetAtt: [AdminLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
               - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
               - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:Query, dynamodb:BatchGetItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:BatchGetItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:DeleteItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:Query]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
               - {Effect: Allow, Resource: {Fn::Sub: "${DeadLettersTable.Arn}/index/ByAge"}, Action: [dynamodb:Query]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
   VpcPolicy:
@@ -328,31 +330,18 @@ Resources:
   # fault queue, so those keep messages 14 days and their sources 7.
   DeliveryQueue:
     Type: AWS::SQS::Queue
-    Properties:
-      SqsManagedSseEnabled: true
-      VisibilityTimeout: 360
-      MessageRetentionPeriod: 604800
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}
+    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 360,
+      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}}
   SlowQueue:
     Type: AWS::SQS::Queue
-    Properties:
-      SqsManagedSseEnabled: true
-      VisibilityTimeout: 360
-      MessageRetentionPeriod: 604800
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}
+    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 360,
+      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}}
   RunQueue:
     Type: AWS::SQS::Queue
-    Properties:
-      SqsManagedSseEnabled: true
-      VisibilityTimeout: 720
-      MessageRetentionPeriod: 604800
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [RunFaultQueue, Arn]}, maxReceiveCount: 5}
-  FaultQueue:
-    Type: AWS::SQS::Queue
-    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}
-  RunFaultQueue:
-    Type: AWS::SQS::Queue
-    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}
+    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 720,
+      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [RunFaultQueue, Arn]}, maxReceiveCount: 5}}
+  FaultQueue: {Type: AWS::SQS::Queue, Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}}
+  RunFaultQueue: {Type: AWS::SQS::Queue, Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}}
 
   # Monitoring. docs/operating.md says what to do about each alarm.
   AlarmTopic: {Type: AWS::SNS::Topic}
@@ -360,78 +349,66 @@ Resources:
     Type: AWS::SNS::Subscription
     Condition: HasAlarmEmail
     Properties: {TopicArn: {Ref: AlarmTopic}, Protocol: email, Endpoint: {Ref: AlarmEmail}}
-  DeliveryQueueAgeAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "A delivery has been queued for over 20 minutes.",
+  DeliveryQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "A delivery has been queued for over 20 minutes.",
       Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [DeliveryQueue, QueueName]}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  SlowQueueAgeAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "A delivery to a slow receiver has been queued for over 20 minutes.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  SlowQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "A delivery to a slow receiver has been queued for over 20 minutes.",
       Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [SlowQueue, QueueName]}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  RunQueueAgeAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "A run has waited over 20 minutes for its next slice.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  RunQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "A run has waited over 20 minutes for its next slice.",
       Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [RunQueue, QueueName]}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  FaultQueueAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "Messages that Tidings cannot handle have stayed in the fault queue for 15 minutes.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  FaultQueueAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "Messages that Tidings cannot handle have stayed in the fault queue for 15 minutes.",
       Namespace: AWS/SQS, MetricName: ApproximateNumberOfMessagesVisible, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [FaultQueue, QueueName]}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 3, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  RunFaultQueueAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "A slice of a run failed five times.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  RunFaultQueueAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "A slice of a run failed five times.",
       Namespace: AWS/SQS, MetricName: ApproximateNumberOfMessagesVisible, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [RunFaultQueue, QueueName]}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  IngestErrorsAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "The ingest function failed or timed out.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  IngestErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "The ingest function failed or timed out.",
       Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: IngestFunction}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  SenderErrorsAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "The sender function failed or timed out.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  SenderErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "The sender function failed or timed out.",
       Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: SenderFunction}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  ReconcilerErrorsAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "The reconciler function failed or timed out.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  ReconcilerErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "The reconciler function failed or timed out.",
       Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: ReconcilerFunction}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  AdminErrorsAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "The admin function failed or timed out.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  AdminErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "The admin function failed or timed out.",
       Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: AdminFunction}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  ApiErrorsAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "The API has answered 5xx in two periods running.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  ApiErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "The API has answered 5xx in two periods running.",
       Namespace: AWS/ApiGateway, MetricName: 5xx, Dimensions: [{Name: ApiId, Value: {Ref: Api}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 2, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  DeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "Deliveries are becoming dead letters.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  DeadLettersAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "Deliveries are becoming dead letters.",
       Namespace: Tidings, MetricName: DeadLettersRecorded, Dimensions: [{Name: Stack, Value: {Ref: AWS::StackName}}],
       Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
-  ExpiringLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties: {AlarmDescription: "Dead letters will expire within 3 days. Flush them, or they are lost.",
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+  ExpiringLettersAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
+      AlarmDescription: "Dead letters will expire within 3 days. Flush them, or they are lost.",
       Namespace: Tidings, MetricName: WebhooksWithExpiringLetters, Dimensions: [{Name: Stack, Value: {Ref: AWS::StackName}}],
       Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}
+      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Properties:
