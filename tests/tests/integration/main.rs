@@ -1,6 +1,7 @@
 //! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
 
 mod faults;
+mod iam;
 mod matching;
 mod neighbours;
 mod payloads;
@@ -9,3 +10,4 @@ mod rate;
 mod reconciliation;
 mod retries;
 mod support;
+mod template;

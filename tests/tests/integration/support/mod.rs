@@ -4,7 +4,9 @@
 mod logs;
 mod receiver;
 mod reply;
+pub mod roles;
 mod stack;
+pub mod template;
 mod wait;
 
 pub use receiver::{Received, Receiver, Respond};

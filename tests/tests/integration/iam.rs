@@ -1,0 +1,164 @@
+//! Each role allows what its function calls, and nothing more.
+//!
+//! Every test's stack fails on a call that a role does not allow. The scenario here must also use all that is allowed.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use tidings_infra::{Call, Function, Service};
+
+use crate::support::roles::{ALLOWED, Access, Audit};
+use crate::support::template::{events, named_by, properties, resources};
+use crate::support::{EVENTS, Receiver, Respond, TestStack, WEBHOOKS, until};
+
+#[tokio::test]
+async fn every_call_is_allowed_and_everything_allowed_is_called() {
+    let audit = Audit::default();
+    let stack = TestStack::with(|options| options.hook = Some(audit.around(None))).await;
+    outage_and_recovery(&stack).await;
+    a_backlog_beyond_the_rate(&stack).await;
+    stranded_deliveries_and_their_letters(&stack).await;
+    looking_things_up(&stack).await;
+
+    assert_eq!(audit.denied(), BTreeSet::new(), "called, but not allowed");
+    let used = &audit.used() | &used_by_lambda_itself();
+    let unused: Vec<_> = ALLOWED.keys().filter(|access| !used.contains(access)).collect();
+    assert!(unused.is_empty(), "allowed, but never called: {unused:#?}");
+}
+
+#[test]
+fn the_roles_let_lambda_read_the_queues_and_write_the_logs() {
+    let missing: Vec<_> = used_by_lambda_itself().into_iter().filter(|access| !ALLOWED.contains_key(access)).collect();
+    assert!(missing.is_empty(), "not allowed: {missing:#?}");
+}
+
+#[test]
+fn no_role_has_a_wildcard_or_a_policy_from_elsewhere() {
+    for role in resources("AWS::IAM::Role").into_iter().map(properties) {
+        assert!(!role.to_string().contains('*'), "{role}");
+        let only_for_the_vpc = json!({"Fn::If": ["InVpc", [{"Ref": "VpcPolicy"}], {"Ref": "AWS::NoValue"}]});
+        assert!(role.get("ManagedPolicyArns").is_none_or(|policies| *policies == only_for_the_vpc), "{role}");
+    }
+}
+
+#[test]
+fn the_audit_sees_through_transactions_indexes_batches_and_conditions() {
+    let denied = |function, service, operation: &str, request: Value| {
+        let audit = Audit::default();
+        audit.note(&Call { function, service, operation: operation.into(), body: request.to_string().into() });
+        audit.denied().into_iter().map(|access| format!("{} {}", access.action, access.resource)).collect::<Vec<_>>()
+    };
+    let sender = |operation, request| denied(Function::Sender, Service::DynamoDb, operation, request);
+    let put = |partition| json!({"TableName": "ConfigTable", "Item": {"pk": {"S": partition}}});
+
+    assert!(sender("PutItem", put("slow")).is_empty());
+    assert_eq!(sender("PutItem", put("keys")), ["dynamodb:PutItem ConfigTable"]);
+    let transaction = json!({"TransactItems": [{"Put": put("slow")}, {"Delete": {"TableName": "ActivityTable"}}]});
+    assert_eq!(sender("TransactWriteItems", transaction), ["dynamodb:DeleteItem ActivityTable"]);
+    let by_index = json!({"TableName": "ActivityTable", "IndexName": "Other"});
+    assert_eq!(sender("Query", by_index), ["dynamodb:Query ActivityTable/index/Other"]);
+    let two_tables = json!({"RequestItems": {"ActivityTable": [], "EventsTable": []}});
+    assert_eq!(sender("BatchWriteItem", two_tables), ["dynamodb:BatchWriteItem EventsTable"]);
+    let nudges = json!({"QueueUrl": "http://localhost/0/RunQueue"});
+    assert_eq!(denied(Function::Ingest, Service::Sqs, "SendMessageBatch", nudges), ["sqs:SendMessage RunQueue"]);
+}
+
+/// What the Lambda service does under a function's role.
+fn used_by_lambda_itself() -> BTreeSet<Access> {
+    let mut used = BTreeSet::new();
+    for function in Function::ALL {
+        let logs = named_by(&properties(function.logical_id())["LoggingConfig"]["LogGroup"]);
+        used.extend(["logs:CreateLogStream", "logs:PutLogEvents"].map(|action| Access::new(function, action, &logs)));
+        for source in events(function.logical_id(), "SQS") {
+            let polling = ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"];
+            used.extend(polling.map(|action| Access::new(function, action, &named_by(&source["Queue"]))));
+        }
+    }
+    used
+}
+
+fn wanting(event_types: &[&str]) -> Value {
+    let clause = json!({"key": "event_type", "values": event_types, "operation": "include"});
+    json!({"interests": [{"name": "Wanted", "clauses": [clause]}]})
+}
+
+fn event(id: &str, event_type: &str) -> Value {
+    json!({"id": id, "event_type": event_type})
+}
+
+/// Retries, dead letters, two runs and both announcements, which a quick and a slow receiver hear of.
+async fn outage_and_recovery(stack: &TestStack) {
+    let (failing, quick) = (Receiver::answering(500).await, Receiver::start().await);
+    let changes = json!({"notification": wanting(&["outage"]), "delivery": {"retrySchedule": [130, 130, 130]}});
+    let id = stack.webhook(&failing.url(), changes).await;
+    stack.webhook(&quick.url(), json!({"notification": wanting(&["tidings.health"])})).await;
+    stack.publish(event("lost", "outage")).await;
+    stack.drain().await;
+    stack.tick().await.unwrap();
+    quick.wait_for(1).await;
+    assert_eq!(stack.flush(&id).await["status"], "failed");
+
+    stack.advance(Duration::from_secs(600));
+    failing.answer(200);
+    assert_eq!(stack.flush(&id).await["status"], "completed");
+
+    let slow = Receiver::answering(Respond::status(500).after(Duration::from_secs(1))).await;
+    let changes = json!({"notification": wanting(&["slow", "tidings.health"]), "delivery": {"retrySchedule": [0]}});
+    let slow_id = stack.webhook(&slow.url(), changes).await;
+    stack.publish(event("s1", "slow")).await;
+    slow.wait_for(2).await;
+    // Past the time for which an instance trusts what it knows of slow receivers.
+    stack.advance(Duration::from_secs(5));
+    stack.publish(event("s2", "slow")).await;
+    stack.post(&format!("{WEBHOOKS}/{slow_id}/replay"), json!({"eventIds": ["s1"]})).await.expect(200);
+    stack.tick().await.unwrap();
+    stack.drain().await;
+
+    // The next tick clears the deleted webhook's letters, and the marks of both.
+    stack.delete(&format!("{WEBHOOKS}/{slow_id}")).await.expect(204);
+    stack.advance(Duration::from_secs(600));
+    stack.tick().await.unwrap();
+}
+
+async fn a_backlog_beyond_the_rate(stack: &TestStack) {
+    let receiver = Receiver::start().await;
+    let changes = json!({"notification": wanting(&["test"]), "delivery": {"ratePerSecond": 0.01}});
+    let id = stack.webhook(&receiver.url(), changes).await;
+    stack.publish_ids(0..100).await;
+    stack.settle().await;
+    assert!(!stack.dead_letters(&id).await.is_empty());
+    stack.delete(&format!("{WEBHOOKS}/{id}")).await.expect(204);
+    stack.drain().await;
+}
+
+async fn stranded_deliveries_and_their_letters(stack: &TestStack) {
+    let receiver = Receiver::answering(500).await;
+    let changes = json!({"notification": wanting(&["stranded"]), "delivery": {"retrySchedule": [900]}});
+    let id = stack.webhook(&receiver.url(), changes).await;
+    stack.publish(json!([event("a", "stranded"), event("b", "stranded")])).await;
+    receiver.wait_for(2).await;
+    stack.settle().await;
+    for queue in ["DeliveryQueue", "SlowQueue"] {
+        for retry in stack.peek(queue).await.unwrap() {
+            stack.inject("FaultQueue", retry.body).await.unwrap();
+        }
+    }
+    stack.tick().await.unwrap();
+    until("two dead letters", async || stack.dead_letters(&id).await.len() == 2).await;
+
+    let letters = format!("{WEBHOOKS}/{id}/deadletters");
+    stack.get(&format!("{letters}/a")).await.expect(200);
+    stack.delete(&format!("{letters}/a")).await.expect(204);
+    stack.advance(Duration::from_secs(1));
+    assert_eq!(stack.delete(&format!("{letters}?beforeMs=1")).await.expect(200)["count"], 1);
+}
+
+async fn looking_things_up(stack: &TestStack) {
+    let receiver = Receiver::start().await;
+    let id = stack.webhook(&receiver.url(), json!({})).await;
+    stack.post(&format!("{WEBHOOKS}/{id}/replay"), json!({"eventIds": ["a"]})).await.expect(200);
+    for path in [format!("{WEBHOOKS}/{id}/health"), format!("{EVENTS}/a"), EVENTS.to_owned()] {
+        stack.get(&path).await.expect(200);
+    }
+}
