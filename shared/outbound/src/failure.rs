@@ -2,9 +2,11 @@
 
 use std::error::Error;
 use std::io;
+use std::time::Duration;
 
 use http::StatusCode;
 use tidings_domain::address::Refused;
+use tidings_domain::clock;
 use tidings_domain::delivery::Breaker;
 
 /// Why an attempt failed. Its text starts with the reason's name, and holds no secret, path, query or answer.
@@ -84,6 +86,10 @@ fn explain_tls(error: &rustls::Error) -> String {
             "the certificate's issuer is not trusted; have the server send its whole chain, or give a private CA to \
              `--extra-ca` locally or to the `ExtraCaPem` parameter on AWS"
                 .into()
+        }
+        rustls::Error::InvalidCertificate(rustls::CertificateError::ExpiredContext { not_after, .. }) => {
+            let expiry = clock::millis(Duration::from_secs(not_after.as_secs()));
+            format!("the certificate expired at {}", clock::rfc3339(expiry))
         }
         rustls::Error::InvalidMessage(_) => "the server does not speak TLS; check the URL's scheme and port".into(),
         // The text can quote every name in a stranger's certificate.

@@ -16,7 +16,7 @@ pub fn config(extra_ca_pem: Option<&str>) -> Result<ClientConfig, SetupError> {
             roots.add(certificate.into()).map_err(|_| SetupError::ExtraCa("holds a block that is no certificate"))?;
         }
     }
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but starts faster than aws-lc")]
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but starts faster than aws-lc")]
     let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
     Ok(builder.with_safe_default_protocol_versions()?.with_root_certificates(roots).with_no_client_auth())
 }

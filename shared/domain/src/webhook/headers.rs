@@ -114,6 +114,11 @@ fn read_value(node: &Node, name: &HeaderName) -> Result<Secret, Invalid> {
             .invalid(format_args!("is over {MAX_VALUE_BYTES} bytes, the limit"))
             .with_code("limit_exceeded"));
     }
+    if !value.is_ascii() {
+        return Err(
+            node.invalid("holds a character outside ASCII, which receivers read differently: percent-encode it")
+        );
+    }
     if HeaderValue::try_from(value).is_err() {
         return Err(node.invalid("holds a line break or another control character: remove it"));
     }

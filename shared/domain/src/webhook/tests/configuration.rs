@@ -21,7 +21,7 @@ fn what_is_left_out_takes_its_default() {
 fn every_setting_survives_storage_and_is_shown_as_given() {
     let given = json!({
         "urls": ["https://a.example", "http://b.example:8080/x?y=1"], "expectedStatus": [202, 302],
-        "headers": [{"key": "X-Team", "value": "blå"}],
+        "headers": [{"key": "X-Team", "value": "blue"}],
         "notification": {"enabled": false, "recordDeadletters": false, "interests": [], "deadletters":
             {"autoFlushEnabled": false, "flushIntervalMins": 1, "flushConcurrency": 64, "probeWhenDown": true}},
         "delivery": {"timeoutSeconds": 1, "retrySchedule": [], "ratePerSecond": 0.5, "paused": true, "attemptLog": "all"},
@@ -105,6 +105,7 @@ fn a_refusal_names_the_field_and_the_cause() {
         (header("Host", "b.example"), "headers[0].key is Host, a reserved header"),
         (header("X Team", "blue"), "headers[0].key is not a header name"),
         (header("X-Team", "blue\r\nHost: b"), "headers[0].value holds a line break"),
+        (header("X-Team", "blå"), "headers[0].value holds a character outside ASCII"),
         (header("Content-Type", "text/plain"), "headers[0].value must be application/json"),
         (json!({"expectedStatus": [200, 99]}), "expectedStatus[1] must be a whole number from 200 to 599"),
         (json!({"notification": null}), "notification.interests is required"),
