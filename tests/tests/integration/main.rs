@@ -4,6 +4,7 @@ mod faults;
 mod iam;
 mod matching;
 mod neighbours;
+mod outbound;
 mod payloads;
 mod publishing;
 mod rate;
