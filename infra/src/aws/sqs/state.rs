@@ -21,6 +21,10 @@ use crate::{
 /// One look makes at most this many delayed messages visible, so that a large wave stalls nobody.
 const WAVE: usize = 200;
 
+/// After a failed write nothing is given out for this long. On a full disk messages cannot be deleted, and would
+/// otherwise reach their receivers again and again without a pause.
+const REST_AFTER_FAILURE: Millis = 10_000;
+
 /// How long received messages stay out of sight.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Hiding {
@@ -35,6 +39,7 @@ pub(super) struct State {
     rows: Rows,
     clock: Clock,
     last_position: i64,
+    resting_until: Millis,
     lines: HashMap<String, Line>,
 }
 
@@ -106,7 +111,7 @@ impl State {
         let rows = Rows::open(path)?;
         let load = |queue: &Queue| Ok((queue.name.clone(), Line::load(&rows, queue.clone(), Arc::default())?));
         let lines = queues.iter().map(load).collect::<Result<_, DiskError>>()?;
-        Ok(Self { last_position: rows.last_position()?, rows, clock, lines })
+        Ok(Self { last_position: rows.last_position()?, resting_until: 0, rows, clock, lines })
     }
 
     pub fn bells(&self) -> HashMap<String, Arc<Notify>> {
@@ -132,6 +137,10 @@ impl State {
     /// Takes up to `count` visible messages. Groups take turns, so one group's backlog does not delay another.
     pub fn receive(&mut self, queue: &str, count: usize, hiding: Hiding) -> Result<Vec<Message>, DiskError> {
         let now = self.clock.now();
+        if now < self.resting_until {
+            return Ok(Vec::new());
+        }
+        self.resting_until = 0;
         self.reveal(queue, now)?;
         let line = line(&mut self.lines, queue)?;
         let seconds = if let Hiding::For(Some(seconds)) = hiding { seconds } else { line.queue.visibility_seconds };
@@ -164,8 +173,11 @@ impl State {
         Ok(taken)
     }
 
-    /// When a delay or a visibility timeout next ends.
+    /// When a receive that found nothing may next find something, if no message is sent.
     pub fn next_change(&mut self, queue: &str) -> Result<Option<Millis>, DiskError> {
+        if self.resting_until > 0 {
+            return Ok(Some(self.resting_until));
+        }
         let line = line(&mut self.lines, queue)?;
         Ok(line.lapses.first().map(|(until, _)| *until).into_iter().chain(line.next_due).min())
     }
@@ -252,6 +264,7 @@ impl State {
 
     /// Reads everything from the disk again, as at a start: messages may be repeated, and none is lost.
     fn recover(&mut self) -> Result<(), DiskError> {
+        self.resting_until = self.clock.now() + REST_AFTER_FAILURE;
         self.rows.roll_back()?;
         for line in self.lines.values_mut() {
             *line = Line::load(&self.rows, line.queue.clone(), line.bell.clone())?;

@@ -242,6 +242,8 @@ async fn a_failed_commit_is_reported_and_loses_no_earlier_message() {
         Err::<(), _>(DiskError("the disk is full".to_owned()))
     });
     assert!(failing.await.is_err());
+    assert!(queues.receive().await.is_empty(), "the queue rests after a failure");
+    queues.advance(10);
     assert_eq!(queues.bodies().await, ["kept"]);
     assert_eq!(queues.total("Work").await, 1);
 }
