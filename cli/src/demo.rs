@@ -80,6 +80,7 @@ impl Demo {
         let receiver = Arc::new(Receiver {
             verifier: Verifier::new(Secrets::Discovered(client.clone(), address.port())).await?,
             failures_left: 0.into(),
+            requests_left: u64::MAX.into(),
             failure_status: StatusCode::SERVICE_UNAVAILABLE,
             delay: Duration::ZERO,
         });

@@ -113,10 +113,11 @@ fn quoted(values: &[impl AsRef<str>]) -> String {
 }
 
 async fn list(client: &Client, args: ListArgs, format: Format) -> Result<()> {
+    let (from, to) = args.span.bounds()?;
     let first = client
         .get(&EVENTS)
-        .query_if("from", args.span.from)
-        .query_if("to", args.span.to)
+        .query_if("from", from)
+        .query_if("to", to)
         .query_if("event_type", (!args.types.is_empty()).then(|| quoted(&args.types)))
         .query_if("filter_key", args.filter.as_ref().map(|(key, _)| key))
         .query_if("filter_value", args.filter.as_ref().map(|(_, value)| quoted(&[value])))
@@ -136,9 +137,11 @@ async fn list(client: &Client, args: ListArgs, format: Format) -> Result<()> {
         let after = place.time.zip(place.id).filter(|_| place.max_size_limit == "true");
         upcoming = after.map(|(time, id)| first.clone().query("after_time", time.raw()).query("after_id", id.raw()));
     }
-    listing.finish(match args.span.from {
-        Some(_) => "No such events in that span.",
-        None => "No such events in the last 24 hours, by their own `time`. Try --from 30d, or --by-arrival.",
+    listing.finish(match (from, to) {
+        (Some(_), _) => "No such events in that span.",
+        (None, Some(_)) => "No such events in the 24 hours before --to. To look further back, add --from.",
+        (None, None) if args.by_arrival => "No such events arrived in the last 24 hours. Try --from 30d.",
+        (None, None) => "No such events in the last 24 hours, by their own `time`. Try --from 30d, or --by-arrival.",
     });
     Ok(())
 }

@@ -41,7 +41,7 @@ Environment:
 
 /// Notification webhooks that lose nothing
 #[derive(Parser)]
-#[command(name = "tidings", version, after_help = FIRST_STEPS)]
+#[command(name = "tidings", version, after_help = FIRST_STEPS, args_override_self = true)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,

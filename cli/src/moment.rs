@@ -21,10 +21,22 @@ pub const FORMS: &str = "A TIME is an age (90s, 15m, 2h, 7d), a date or time in 
 pub struct Span {
     /// Only events from this time on
     #[arg(long, alias = "since", value_name = "TIME", value_parser = parse_start)]
-    pub from: Option<Millis>,
+    from: Option<Millis>,
     /// Only events up to this time
     #[arg(long, alias = "until", value_name = "TIME", value_parser = parse_end)]
-    pub to: Option<Millis>,
+    to: Option<Millis>,
+}
+
+impl Span {
+    /// Its start and end, which must be in order.
+    pub fn bounds(&self) -> anyhow::Result<(Option<Millis>, Option<Millis>)> {
+        match (self.from, self.to) {
+            (Some(from), Some(to)) if from > to => {
+                anyhow::bail!("--from ({}) is later than --to ({})", Moment::Epoch(from), Moment::Epoch(to))
+            }
+            bounds => Ok(bounds),
+        }
+    }
 }
 
 /// Reads the start of a span.

@@ -16,6 +16,9 @@ const IDS_A_REQUEST: usize = 1000;
 
 #[derive(Args)]
 #[command(after_help = format!("Only events that match the webhook's present interests are queued.\n{}", moment::FORMS))]
+#[command(
+    override_usage = "tidings replay <WEBHOOK> <EVENT_ID>...\n       tidings replay <WEBHOOK> --from <TIME> [--to <TIME>]"
+)]
 pub struct ReplayArgs {
     #[command(flatten)]
     webhook: Named,
@@ -37,9 +40,10 @@ struct Answer {
 
 pub async fn run(client: &Client, args: ReplayArgs, format: Format) -> Result<()> {
     let webhook = args.webhook.find(client).await?;
+    let (from, to) = args.span.bounds()?;
     // The end is fixed here, so that a replay does not chase the events that arrive meanwhile.
-    let to = args.span.to.unwrap_or_else(|| Clock::system().now());
-    let requests: Vec<Value> = match args.span.from {
+    let to = to.unwrap_or_else(|| Clock::system().now());
+    let requests: Vec<Value> = match from {
         Some(from) => vec![json!({"from": rfc3339(from), "to": rfc3339(to)})],
         None => args.ids.chunks(IDS_A_REQUEST).map(|ids| json!({"eventIds": ids})).collect(),
     };

@@ -30,8 +30,10 @@ pub struct WhyArgs {
 enum Verdict {
     DeadLetter,
     Delivered,
-    /// The last recorded attempt failed, and there is no dead letter.
-    Failed,
+    /// The last recorded attempt failed, and was not the last on the schedule.
+    Retried,
+    /// The last attempt failed, and there is no dead letter.
+    NoLongerWaiting,
     NotStored,
     NotMatched,
     Disabled,
@@ -64,7 +66,8 @@ pub async fn run(client: &Client, args: WhyArgs, format: Format) -> Result<()> {
     let verdict = match (&letter, attempts.first(), &explanation) {
         (Some(_), _, _) => Verdict::DeadLetter,
         (_, Some(latest), _) if latest.reason.is_none() => Verdict::Delivered,
-        (_, Some(_), _) => Verdict::Failed,
+        (_, Some(latest), _) if latest.is_retried(&webhook) => Verdict::Retried,
+        (_, Some(_), _) => Verdict::NoLongerWaiting,
         (_, _, None) => Verdict::NotStored,
         (_, _, Some(explanation)) if !explanation.matched => Verdict::NotMatched,
         _ if !webhook.notification.enabled => Verdict::Disabled,
@@ -109,17 +112,23 @@ fn conclude(verdict: Verdict, webhook: &Webhook, id: &str) -> (String, String) {
         Verdict::Delivered => {
             (format!("Event {event} was delivered to {name}."), format!("To send it again: {replay}"))
         }
-        Verdict::Failed => (
+        Verdict::Retried => (
             format!(
-                "The last recorded attempt failed, and there is no dead letter: a retry is due{}, or it was {}.",
-                if webhook.logs_successes() { "" } else { ", a later attempt succeeded unrecorded" },
-                if webhook.notification.record_deadletters {
-                    "deleted"
-                } else {
-                    "discarded (recordDeadletters is off)"
+                "An attempt to deliver event {event} failed, and a retry is due{}.",
+                if webhook.logs_successes() { "" } else { " or has succeeded (successes are not recorded)" },
+            ),
+            format!("To see how the receiver is doing: tidings webhook health {word}"),
+        ),
+        Verdict::NoLongerWaiting => (
+            format!(
+                "The last attempt failed, but event {event} has no dead letter now: it was {}.",
+                match (webhook.notification.record_deadletters, webhook.logs_successes()) {
+                    (false, _) => "discarded, as recordDeadletters is off",
+                    (true, false) => "redelivered by a run, or deleted",
+                    (true, true) => "deleted",
                 }
             ),
-            format!("To send it again now: {replay}"),
+            format!("To send it again: {replay}"),
         ),
         Verdict::NotStored => (
             format!("No event {event} is stored: it was never published under that id, or it has expired."),

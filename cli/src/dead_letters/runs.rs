@@ -84,7 +84,7 @@ pub async fn flush(client: &Client, args: FlushArgs, format: Format) -> Result<(
     if Run::latest(client, &webhook).await?.is_running() {
         hint!("A run is under way already, so no other is started, and it keeps its own --from, --to and --limit.");
     }
-    let Span { from, to } = args.span;
+    let (from, to) = args.span.bounds()?;
     let arguments = json!({"from": from.map(rfc3339), "to": to.map(rfc3339), "limit": args.limit});
     let run = Run::answer_to(client.request(Method::POST, &webhook.path(&FLUSH)).json(&arguments)?).await?;
     match format {

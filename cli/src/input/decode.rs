@@ -31,8 +31,12 @@ impl Decoded {
         }
         // JSON starts with an ASCII character, so a zero byte beside it gives UTF-16 away.
         let encoding = match start.as_slice() {
-            [0xff, 0xfe, 0] | [0, 0, ..] | [_, 0, 0] => bail!("this is UTF-32 or not text; save it as UTF-8"),
-            [b'P', b'K', 3] => bail!("this is a zip archive or a spreadsheet; only JSON, plain or gzipped, is read"),
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
+                bail!("this is UTF-32 or not text; save it as UTF-8")
+            }
+            [b'P', b'K', 3, ..] => {
+                bail!("this is a zip archive or a spreadsheet; only JSON, plain or gzipped, is read")
+            }
             [_, 0, ..] => UTF_16LE,
             [0, _, ..] => UTF_16BE,
             _ => named.unwrap_or(UTF_8),
@@ -70,9 +74,12 @@ impl Decoded {
     }
 }
 
-/// The first three bytes, and the whole input again. More could wait for ever on a pipe that sent only `{}`.
-fn peek(mut bytes: Box<dyn Read>) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
+/// The first few bytes, and the whole input again. Asking for over three could wait for ever on a pipe that sent `{}`.
+fn peek(bytes: Box<dyn Read>) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut bytes = BufReader::with_capacity(CHUNK, bytes);
     let mut start = Vec::new();
     bytes.by_ref().take(3).read_to_end(&mut start)?;
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(bytes))))
+    // What came with them stays with them, so that a message about the first character can quote its line.
+    start.extend_from_slice(bytes.buffer());
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(bytes.into_inner()))))
 }

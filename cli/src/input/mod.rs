@@ -3,6 +3,7 @@
 mod decode;
 mod members;
 mod objects;
+mod syntax;
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};

@@ -4,6 +4,7 @@ use anyhow::{Result, anyhow};
 use serde::de::IgnoredAny;
 
 use super::decode::Decoded;
+use super::syntax::usual_mistake;
 use crate::terminal::shortened;
 
 /// Twice the largest event, so that it is the server that rules on sizes near its limit.
@@ -167,7 +168,10 @@ impl Objects {
                  Remove the commas between them, or put [ and ] around them all."
                 .into(),
             ('"', _) => format!("expected a JSON object, but found the string {found}"),
-            _ => format!("expected a JSON object, but found `{found}`"),
+            _ => {
+                let advice = usual_mistake("", self.rest()).map(|mistake| format!(": {mistake}")).unwrap_or_default();
+                format!("expected a JSON object, but found `{found}`{advice}")
+            }
         })
     }
 
@@ -179,17 +183,16 @@ impl Objects {
         let Position { line, column, .. } = self.position.after(before);
         let message = error.to_string();
         let problem = message.rsplit_once(" at line ").map_or(message.as_str(), |(problem, _)| problem);
+        let problem = usual_mistake(before, after).unwrap_or(problem);
         let near = match after.lines().next().unwrap_or_default() {
             "" => "the end of the line".to_owned(),
             text => format!("`{}`", shortened(text, 30)),
         };
-        if line == self.position.line {
-            anyhow!("{}, line {line}, column {column}: not valid JSON: {problem}, at {near}", self.name)
+        if line == self.position.line || column > 1 || !after.starts_with('{') {
+            anyhow!("{}, line {line}, column {column}: not valid JSON at {near}: {problem}", self.name)
         } else {
             // In JSON Lines, a line that is cut short shows only on the next one.
-            self.error(&format!(
-                "the object that starts here is not valid JSON: {problem}, at {near} (line {line}, column {column})"
-            ))
+            self.error(&format!("the object that starts here is not closed when the next one starts, on line {line}"))
         }
     }
 }

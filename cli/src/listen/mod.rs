@@ -78,6 +78,7 @@ pub async fn run(args: ListenArgs, format: Format) -> Result<()> {
     let receiver = Arc::new(Receiver {
         verifier: Verifier::new(secrets(&args, address.port()).await?).await?,
         failures_left: args.fail_first.or(args.fail.map(|_| u64::MAX)).unwrap_or(0).into(),
+        requests_left: args.count.unwrap_or(u64::MAX).into(),
         failure_status: args.fail.map_or(Ok(StatusCode::SERVICE_UNAVAILABLE), StatusCode::from_u16)?,
         delay: Duration::from_millis(args.delay.unwrap_or(0).unsigned_abs()),
     });

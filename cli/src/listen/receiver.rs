@@ -25,6 +25,8 @@ pub struct Receiver {
     pub verifier: Verifier,
     /// How many more deliveries to fail. It may be changed while the receiver runs.
     pub failures_left: AtomicU64,
+    /// How many more requests to take. Later ones would not be printed, so they must not count as delivered.
+    pub requests_left: AtomicU64,
     pub failure_status: StatusCode,
     pub delay: Duration,
 }
@@ -49,15 +51,18 @@ impl Receiver {
     }
 
     fn answer(&self, signature: Signature) -> (StatusCode, &'static str) {
-        let take_failure = |left: u64| left.checked_sub(1);
         if self.verifier.is_strict() && signature != Signature::Valid {
             (StatusCode::UNAUTHORIZED, "the signature does not verify")
-        } else if self.failures_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_failure).is_ok() {
+        } else if take_one(&self.failures_left) {
             (self.failure_status, "told to fail")
         } else {
             (StatusCode::OK, "")
         }
     }
+}
+
+fn take_one(left: &AtomicU64) -> bool {
+    left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)).is_ok()
 }
 
 async fn receive(
@@ -69,8 +74,8 @@ async fn receive(
     let time = Clock::system().now();
     let signature = receiver.verifier.check(&headers, &body).await;
     let (status, text) = receiver.answer(signature);
-    if reports.send(Received { time, path: uri.to_string(), headers, body, signature, status }).await.is_err() {
-        // Nobody will see this delivery, so it must not count as made.
+    let received = Received { time, path: uri.to_string(), headers, body, signature, status };
+    if !take_one(&receiver.requests_left) || reports.send(received).await.is_err() {
         return (StatusCode::SERVICE_UNAVAILABLE, "stopping");
     }
     tokio::time::sleep(receiver.delay).await;

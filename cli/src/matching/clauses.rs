@@ -12,6 +12,10 @@ use crate::terminal::{Text, json::compact};
 const OPERATORS: [&str; 12] =
     ["equals", "prefix", "suffix", "contains", "wildcard", "regex", "cidr", "gt", "gte", "lt", "lte", "exists"];
 
+/// Other tools' operators. Taken as the end of a key, they would silently match nothing.
+const NOT_OPERATORS: [&str; 13] =
+    ["startswith", "endswith", "matches", "regexp", "glob", "like", "in", "not", "eq", "ne", "ge", "le", "exist"];
+
 /// One interest, from flags.
 #[derive(Args, Default)]
 pub struct ClauseFlags {
@@ -43,7 +47,12 @@ impl Condition {
         let with_operator =
             |operator: &&'static str| Some((left.strip_suffix(operator)?.strip_suffix(':')?, *operator));
         let (key, operator) = OPERATORS.iter().find_map(with_operator).unwrap_or((left, "equals"));
+        let last_word = left.rsplit_once(':').map(|(_, word)| word.to_lowercase().replace(['_', '-'], ""));
+        let is_misspelt = |word: &String| OPERATORS.iter().chain(&NOT_OPERATORS).any(|known| known == word);
         match (operator, value) {
+            _ if key == left && last_word.as_ref().is_some_and(is_misspelt) => {
+                Err(format!("the operators are {}; if this is all one key, add :equals", OPERATORS.join(", ")))
+            }
             _ if key.is_empty() => Err("the key is missing; write KEY=VALUE, as in event_type=authentication".into()),
             _ if key.trim() != key => Err("write it without spaces around the `=`".into()),
             _ if key.ends_with('!') => Err("for `not equal`, write --exclude KEY=VALUE".into()),
@@ -166,7 +175,7 @@ mod tests {
 
     #[test]
     fn other_languages_comparisons_are_refused_and_not_read_as_odd_keys() {
-        for text in ["a!=b", "a>=5", "a<5", "a==b", "a = b", "a", "=b", "a:exists=true"] {
+        for text in ["a!=b", "a>=5", "a<5", "a==b", "a = b", "a", "=b", "a:exists=true", "a:startsWith=b", "a:GT=1"] {
             assert!(Condition::parse(text).is_err(), "{text}");
         }
     }

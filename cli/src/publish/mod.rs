@@ -117,6 +117,7 @@ fn summarise(tally: &Tally) {
     let deliveries = counted(tally.deliveries, "delivery");
     match (&tally.last_id, tally.accepted, tally.duplicates) {
         (Some(id), 1, 0) => say!("Published event {id}: {deliveries} queued."),
+        (Some(id), 0, 1) => say!("Event {id} was published before, so it is not delivered again."),
         (_, accepted, 0) => say!("Published {}: {deliveries} queued.", counted(accepted, "event")),
         (_, accepted, duplicates) => say!(
             "Published {}: {deliveries} queued. Left out {}, by id.",
@@ -126,10 +127,7 @@ fn summarise(tally: &Tally) {
     }
     match &tally.last_id {
         Some(id) if tally.accepted == 0 => {
-            hint!(
-                "An id is published once. To deliver an event again: tidings replay WEBHOOK {}",
-                shell_word(id.raw())
-            );
+            hint!("To deliver an event again: tidings replay WEBHOOK {}", shell_word(id.raw()));
         }
         Some(id) if tally.deliveries == 0 => {
             hint!("No webhook matched. To see why: tidings match --event {}", shell_word(id.raw()));

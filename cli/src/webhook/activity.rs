@@ -126,12 +126,17 @@ pub struct Attempt {
 }
 
 impl Attempt {
+    /// Whether the webhook's schedule has another attempt after this one.
+    pub fn is_retried(&self, webhook: &Webhook) -> bool {
+        !self.redelivery && self.attempt as usize <= webhook.delivery.retry_schedule.len()
+    }
+
     /// What came of it, with the start of the receiver's answer to a failure.
     pub fn result(&self) -> String {
         match (&self.reason, self.response_body.as_ref().map_or("", |answer| answer.raw().trim())) {
             (None, _) => format!("{} delivered", mark(true)),
             (Some(reason), "") => format!("{} {reason}", mark(false)),
-            (Some(reason), answer) => format!("{} {reason}: {}", mark(false), shortened(answer, 60)),
+            (Some(reason), answer) => format!("{} {reason} (it said: {})", mark(false), shortened(answer, 60)),
         }
     }
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::find::by_name;
-use super::flags::Settings;
+use super::flags::{Settings, blame_flag};
 use super::model::{Secret, WEBHOOKS, Webhook};
 use super::{Named, show};
 use crate::client::{self, Client};
@@ -30,6 +30,9 @@ pub const APPLY_EXAMPLES: &str = "To change a webhook:
 
 #[derive(Args)]
 #[command(after_help = CREATE_EXAMPLES, group(ArgGroup::new("settings").multiple(true)))]
+#[command(
+    override_usage = "tidings webhook create [NAME] --url <URL> [OPTIONS]\n       tidings webhook create --file <FILE>"
+)]
 pub struct CreateArgs {
     /// Its name [default: the URL's host]; or, without --url, the same as --file
     #[arg(value_name = "NAME|FILE")]
@@ -52,7 +55,7 @@ pub async fn create(client: &Client, args: CreateArgs, format: Format) -> Result
         let given = args.name.or(args.subject.map(|name| name.to_string_lossy().into_owned()));
         let host = || Some(url::Url::parse(url).ok()?.host_str()?.to_owned());
         let name = given.or_else(host).unwrap_or_else(|| "webhook".to_owned());
-        create_new(client, &name, args.settings.configuration(&name).to_string()).await?
+        create_new(client, &name, args.settings.configuration(&name).to_string()).await.map_err(blame_flag)?
     } else {
         let source = configuration_file(args.file, args.subject, &args.settings)?;
         let Ok([configuration]) = <[Object; 1]>::try_from(source.read_all(args.charset)?) else {
@@ -79,7 +82,9 @@ fn configuration_file(file: Option<Source>, subject: Option<OsString>, settings:
     match file.or(subject.map(Source::from).filter(looks_like_file)) {
         Some(source) if settings.configuration("") == Settings::default().configuration("") => Ok(source),
         Some(source) => bail!("flags cannot be combined with a file\nPut those settings in {}.", source.name()),
-        None => bail!("a webhook needs a URL\nAdd --url URL, or give the whole configuration with --file FILE."),
+        None => bail!(
+            "--url is missing\nWrite `tidings webhook create NAME --url URL`, or give the whole configuration with --file FILE."
+        ),
     }
 }
 

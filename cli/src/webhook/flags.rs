@@ -5,6 +5,30 @@ use serde_json::{Value, json};
 
 use crate::matching::ClauseFlags;
 
+/// Where each flag lands in the configuration. The server's refusals start with these paths.
+const FLAGS: [(&str, &str); 12] = [
+    ("name", "the name"),
+    ("urls", "--url"),
+    ("headers", "--header"),
+    ("authentication.header", "--secret-header"),
+    ("authentication.basic", "--basic"),
+    ("expectedStatus", "--expect"),
+    ("notification.interests", "--include or --exclude"),
+    ("notification.deadletters.flushIntervalMins", "--flush-interval"),
+    ("notification.deadletters.flushConcurrency", "--flush-concurrency"),
+    ("delivery.timeoutSeconds", "--timeout"),
+    ("delivery.retrySchedule", "--retry"),
+    ("delivery.ratePerSecond", "--rate"),
+];
+
+/// Puts the flag that the user typed before a refusal that names only the API's field.
+pub fn blame_flag(error: anyhow::Error) -> anyhow::Error {
+    match FLAGS.iter().find(|(path, _)| error.to_string().starts_with(path)) {
+        Some((_, flag)) => error.context(format!("in {flag}")),
+        None => error,
+    }
+}
+
 /// The common settings. The others, such as OAuth and further interests, need a file.
 #[derive(Args, Default)]
 #[command(next_help_heading = "Settings")]

@@ -87,4 +87,14 @@ fn why_tells_the_fates_of_events_apart() {
     assert_eq!(verdicts, ["dead-letter", "not-matched", "not-stored", "no-failure"]);
     assert_says(&server.tidings("why hook lost").ok(), &["waits as a dead letter", "503"]);
     assert_says(&server.tidings("why hook unwanted").ok(), &[r#"✗ exclude id = "unwanted""#]);
+    server.tidings("deadletters delete hook lost").ok();
+    eventually(|| verdict("lost") == "no-longer-waiting");
+}
+
+#[test]
+fn why_knows_when_a_retry_is_still_to_come() {
+    let server = Server::start();
+    let _listener = server.hook("--fail", "--retry 900");
+    server.publish_ids("late");
+    eventually(|| server.tidings("why hook late").json()["verdict"] == "retried");
 }

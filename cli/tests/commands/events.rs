@@ -20,6 +20,7 @@ fn events_are_found_by_time_type_and_value() {
     assert_eq!(found(&["--by-arrival", "--where", "user=Doe, \"J\""]), "a");
     assert_says(&server.tidings("events list --from 2026-03-02").ok(), &["2026-03-02T08:00:00Z  login  c"]);
     assert_says(&server.tidings("events list --from 01/03/2026").refused(), &["--from", "2h"]);
+    assert_says(&server.tidings("events list --from 1h --to 2h").refused(), &["is later than --to"]);
 }
 
 #[test]

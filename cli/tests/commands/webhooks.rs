@@ -45,6 +45,24 @@ fn every_setting_flag_reaches_the_server() {
 }
 
 #[test]
+fn a_value_that_the_server_refuses_is_traced_to_its_flag() {
+    let server = Server::start();
+    let listener = server.listen("");
+    for flag in [
+        "--timeout 99",
+        "--retry 9999",
+        "--rate 0",
+        "--expect 7",
+        "--header Host:x",
+        "--include a:regex=(",
+        "--flush-interval 0",
+    ] {
+        let error = server.tidings(&format!("webhook create --url {} {flag}", listener.url)).refused();
+        assert_says(&error, &[&format!("in {}", flag.split_once(' ').unwrap().0)]);
+    }
+}
+
+#[test]
 fn a_webhook_is_found_by_name_or_id_and_a_near_miss_is_only_suggested() {
     let server = Server::start();
     let listener = server.listen("");

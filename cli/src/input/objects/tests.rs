@@ -53,8 +53,10 @@ fn every_layout_in_every_encoding_gives_the_same_bytes_however_it_is_chunked() {
 fn each_kind_of_mistake_is_named_with_its_line() {
     for (text, expected) in [
         ("{}\n{\"é\": nope}\n{}", "f, line 2, column 8: not valid JSON"),
-        ("{}\r\n{}\r{'a': 1}", "f, line 3, column 2: not valid JSON: key must be a string"),
-        ("{}\n{\"a\": 1\n{}\n", "f, line 2: the object that starts here is not valid JSON"),
+        ("{}\r\n{}\r{'a': 1}", "f, line 3, column 2: not valid JSON at `'a': 1}`: JSON takes only straight"),
+        ("{\n \"a\": 1,\n}", "f, line 3, column 1: not valid JSON at `}`: JSON allows no comma"),
+        ("{\"a\": NaN}", "f, line 1, column 7: not valid JSON at `NaN}`: JSON has no such number"),
+        ("{}\n{\"a\": 1\n{}\n", "f, line 2: the object that starts here is not closed when the next one starts"),
         ("{}\n{\"a\": \"b", "f, line 2: the object that starts here is never closed"),
         ("{}\n\n42\n", "f, line 3: expected a JSON object, but found `42`"),
         ("\"{}\"", "f, line 1: expected a JSON object, but found the string"),
