@@ -94,9 +94,8 @@ pub(crate) async fn handle_create(State(admin): State<Admin>, body: Text) -> Res
 #[utoipa::path(get, path = "/config/v1.0/apikeys", operation_id = "listKeys", tag = "Keys",
     responses((status = 200, body = KeyPage)))]
 pub(crate) async fn handle_list(State(admin): State<Admin>, paging: Paging) -> Result<Json<KeyPage>, ApiError> {
-    let is_id = |position: &&str| position.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let after = paging.after(|position| Some(position).filter(is_id).map(str::to_owned))?;
-    let keys = admin.store.keys().list(after.as_deref()).map_ok(|key| (key.id.clone(), KeyView::from(key)));
+    let after = paging.after(|position| position.strip_prefix("key ").map(str::to_owned))?;
+    let keys = admin.store.keys().list(after.as_deref()).map_ok(|key| (format!("key {}", key.id), KeyView::from(key)));
     let page = paging.fill(keys).await?;
     Ok(Json(KeyPage { apikeys: page.items, next_cursor: page.next_cursor }))
 }

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use tidings_api::body::Text;
 use tidings_api::{ApiError, WebhookPath};
+use tidings_domain::event::MAX_EVENT_BYTES;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::{self, Explanation, Interest};
 use tidings_domain::reader::{Kind, Node};
@@ -49,6 +50,9 @@ pub(crate) async fn handle_match(State(admin): State<Admin>, body: Text) -> Resu
         return Err(event.expected("an object").into());
     }
     let event = event.json().as_bytes();
+    if event.len() > MAX_EVENT_BYTES {
+        return Err(ApiError::too_large("event_too_large", "event is over 256 KiB, so it could not be published."));
+    }
     match (fields.get("interests"), fields.optional("webhookId", Node::string)?) {
         (Some(interests), None) if interests.json().len() > MAX_INTERESTS_BYTES => {
             Err(interests.invalid("is over 128 KiB, the limit of a whole webhook").with_code("limit_exceeded").into())

@@ -4,9 +4,9 @@ use axum::Router;
 use axum::extract::{FromRequestParts, MatchedPath, Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
-use http::header::AUTHORIZATION;
+use http::header::{AUTHORIZATION, CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use http::request::Parts;
-use http::{HeaderMap, StatusCode, Uri};
+use http::{HeaderMap, HeaderValue, StatusCode, Uri};
 use tidings_domain::scope::{Scope, Scopes};
 use tidings_store::Store;
 
@@ -72,7 +72,11 @@ async fn guard(State(store): State<Store>, mut request: Request, next: Next) -> 
             Err(error) => return error.into_response(),
         };
     }
-    next.run(request).await
+    let mut response = next.run(request).await;
+    // Answers hold signing keys and payloads: no cache may keep one, and no browser may take one for a page.
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
 }
 
 async fn admit(
