@@ -2,6 +2,7 @@
 
 mod faults;
 mod iam;
+mod api;
 mod matching;
 mod neighbours;
 mod outbound;
