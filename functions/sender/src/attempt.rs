@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use tidings_domain::clock::{Millis, duration, millis};
+use tidings_domain::clock::{Millis, SECOND, duration, millis};
 use tidings_domain::delivery::{Outcome, Step};
 use tidings_domain::pace::Wait;
 use tidings_domain::webhook::Webhook;
@@ -30,6 +30,8 @@ pub(crate) enum Fate {
     Finished,
     /// Queued again, with this delay.
     Later(Millis),
+    /// Queued again, to come back at this instant however long the rest of its batch takes.
+    BackAt(Millis),
     DeadLetter(String),
 }
 
@@ -87,7 +89,7 @@ impl Sender {
         let turn = delivery.turn.ok_or_else(too_long)?;
         match turn.wait(delivery.waiting_since.unwrap_or(now), now) {
             Wait::Here => tokio::time::sleep(duration(turn.at - now)).await,
-            Wait::InQueue(delay) => return Err(Fate::Later(delay)),
+            Wait::InQueue(delay) => return Err(Fate::BackAt(now + delay)),
             Wait::TooLong => return Err(too_long()),
         }
         Ok(())
@@ -118,7 +120,11 @@ fn follow(webhook: &Webhook, delivery: &mut Delivery, outcome: &Outcome) -> Fate
     (delivery.turn, delivery.waiting_since) = (None, None);
     match webhook.next_step(delivery.attempts, delivery.called, outcome, fastrand::f64()) {
         Step::Done | Step::Discard => Fate::Finished,
-        Step::RetryAfter(wait) => Fate::Later(millis(wait)),
+        Step::RetryAfter(wait) => {
+            // The queue rounds down to whole seconds, which must not undercut what the receiver asked for.
+            let asked = outcome.retry_after.map_or(0, |asked| (millis(asked) + SECOND - 1) / SECOND * SECOND);
+            Fate::Later(millis(wait).max(asked))
+        }
         Step::DeadLetter(reason) => Fate::DeadLetter(reason),
     }
 }
@@ -139,7 +145,7 @@ impl Decided {
         };
         let next = match self.fate {
             Fate::Finished => "discard",
-            Fate::Later(_) => "retry",
+            Fate::Later(_) | Fate::BackAt(_) => "retry",
             Fate::DeadLetter(_) => "dead letter",
         };
         tracing::warn!(webhook, event, attempt, status, ms, reason, next, "attempt failed");

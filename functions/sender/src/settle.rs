@@ -36,14 +36,17 @@ impl Sender {
         let (mut attempts, mut later, mut later_ids, mut dead) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for Decided { message, attempt, fate } in decided {
             attempts.extend(attempt);
-            match fate {
-                Fate::Finished => {}
-                Fate::Later(delay) => {
-                    later_ids.push(message.id);
-                    later.push(Delayed { delivery: message.delivery, delay });
+            let delay = match fate {
+                Fate::Finished => continue,
+                Fate::Later(delay) => delay,
+                Fate::BackAt(instant) => instant - self.store.clock().now(),
+                Fate::DeadLetter(reason) => {
+                    dead.push((message, reason));
+                    continue;
                 }
-                Fate::DeadLetter(reason) => dead.push((message, reason)),
-            }
+            };
+            later_ids.push(message.id);
+            later.push(Delayed { delivery: message.delivery, delay });
         }
         let failed = attempts.iter().filter(|attempt| attempt.outcome.failure.is_some()).count();
         let mut settled = Settled { delivered: attempts.len() - failed, failed, unsettled: Vec::new() };

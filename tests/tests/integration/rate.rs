@@ -16,15 +16,19 @@ async fn limited_to(rate: Value) -> (TestStack, Receiver, String) {
     (stack, receiver, id)
 }
 
+/// The deliveries in both queues, each with the time at which it comes back.
+async fn waiting(stack: &TestStack) -> Vec<(i64, Delivery)> {
+    let messages = [stack.peek("DeliveryQueue").await.unwrap(), stack.peek("SlowQueue").await.unwrap()];
+    messages.into_iter().flatten().map(|it| (it.due.unwrap_or(0), Delivery::decode(it.body).unwrap())).collect()
+}
+
 #[tokio::test]
 async fn eight_instances_share_one_sequence_of_turns() {
     let (stack, _receiver, _) = limited_to(json!(0.05)).await;
     stack.publish_ids(0..200).await;
     stack.settle().await;
 
-    let waiting =
-        [stack.peek("DeliveryQueue").await.unwrap(), stack.peek("SlowQueue").await.unwrap()].into_iter().flatten();
-    let waiting: Vec<_> = waiting.map(|message| Delivery::decode(message.body).unwrap()).collect();
+    let waiting: Vec<_> = waiting(&stack).await.into_iter().map(|(_, delivery)| delivery).collect();
     let mut turns: Vec<_> = waiting.iter().map(|delivery| delivery.turn.unwrap().at).collect();
     turns.sort();
 
@@ -54,6 +58,22 @@ async fn no_delivery_or_redelivery_arrives_before_its_turn_and_waiting_uses_up_n
     let flushed = stack.clock().now();
     assert_eq!(stack.flush(&id).await["actioned"], 60);
     assert!(is_paced_since(flushed));
+}
+
+#[tokio::test]
+async fn a_waiting_delivery_is_back_before_its_turn_though_its_batch_took_long() {
+    let (stack, receiver, _) = limited_to(json!(0.01)).await;
+    let clock = stack.clock().clone();
+    receiver.script(move |_| {
+        clock.advance(Duration::from_secs(30));
+        200
+    });
+    stack.publish_ids(["first", "second"]).await;
+    stack.settle().await;
+
+    let waiting = waiting(&stack).await;
+    let [(due, delivery)] = &waiting[..] else { panic!("{} deliveries wait", waiting.len()) };
+    assert!(*due <= delivery.turn.unwrap().at + 10_000);
 }
 
 #[tokio::test]
