@@ -56,8 +56,15 @@ impl<'a> Node<'a> {
         if json.trim().is_empty() {
             return Err(malformed("The body is empty: send a JSON object.".into()));
         }
-        let raw: &RawValue =
-            serde_json::from_str(json).map_err(|error| malformed(format!("The body is not valid JSON: {error}.")))?;
+        let raw: &RawValue = serde_json::from_str(json).map_err(|error| {
+            let at_fault = json
+                .lines()
+                .nth(error.line().saturating_sub(1))
+                .and_then(|line| line.get(error.column().saturating_sub(1)..));
+            let is_lax = at_fault.is_some_and(|rest| rest.starts_with(['/', '#', '}', ']', '\'']));
+            let mend = if is_lax { " JSON has no comments, trailing commas or single quotes." } else { "" };
+            malformed(format!("The body is not valid JSON: {error}.{mend}"))
+        })?;
         Ok(Self { json: raw.get(), path: String::new() })
     }
 
@@ -110,21 +117,26 @@ impl<'a> Node<'a> {
             .map_err(|_| self.invalid("holds half of a surrogate pair: write the whole character"))
     }
 
+    /// Templates and forms write numbers and booleans as strings, which can mean nothing else.
+    fn unquoted(&self) -> &str {
+        self.json.trim_matches('"').trim()
+    }
+
     /// Reads `true` or `false`.
     pub fn boolean(&self) -> Result<bool, Invalid> {
-        self.json.parse().map_err(|_| self.expected("true or false"))
+        self.unquoted().parse().map_err(|_| self.expected("true or false"))
     }
 
     /// Reads a finite number.
     pub fn number(&self) -> Result<f64, Invalid> {
-        let number: f64 = self.json.parse().map_err(|_| self.expected("a number"))?;
-        if number.is_finite() { Ok(number) } else { Err(self.invalid("is too large a number")) }
+        let number: f64 = self.unquoted().parse().map_err(|_| self.expected("a number"))?;
+        if number.is_finite() { Ok(number) } else { Err(self.invalid("must be a finite number")) }
     }
 
     /// Reads a whole number within `range`. `15.0` is one too.
     pub fn integer(&self, range: RangeInclusive<u32>) -> Result<u32, Invalid> {
         let wanted = format!("a whole number from {} to {}", range.start(), range.end());
-        let number: f64 = self.json.parse().map_err(|_| self.expected(&wanted))?;
+        let number: f64 = self.unquoted().parse().map_err(|_| self.expected(&wanted))?;
         if number.fract() == 0.0 && (f64::from(*range.start())..=f64::from(*range.end())).contains(&number) {
             Ok(number as u32)
         } else {
@@ -135,7 +147,7 @@ impl<'a> Node<'a> {
     /// Reads a string that is one of `choices`, in any letter case.
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, Invalid> {
         let text = self.string()?;
-        let chosen = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&text));
+        let chosen = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
         chosen.map(|(_, value)| *value).ok_or_else(|| {
             let names: Vec<String> = choices.iter().map(|(name, _)| format!("\"{name}\"")).collect();
             self.invalid(format_args!("must be one of {}", names.join(", ")))
@@ -285,6 +297,21 @@ mod tests {
         assert_eq!(complaint(r#"{"items":[],"items":[]}"#), "items is given twice: keep one.");
         assert_eq!(complaint(r#"{"items":[1,2,3]}"#), "items has 3 items, and the limit is 2.");
         assert!(complaint("{\n\"items\": ]").contains("line 2 column 10"));
+    }
+
+    #[test]
+    fn numbers_and_booleans_may_be_quoted() {
+        assert_eq!(Node::parse(r#"" 10""#).unwrap().integer(1..=30), Ok(10));
+        assert_eq!(Node::parse(r#""false""#).unwrap().boolean(), Ok(false));
+        assert!(Node::parse(r#""NaN""#).unwrap().number().is_err());
+        assert!(Node::parse(r#""yes""#).unwrap().boolean().is_err());
+    }
+
+    #[test]
+    fn comments_and_trailing_commas_are_called_by_name() {
+        for lax in ["{\"items\": [],\n}", "{\n  // note\n}"] {
+            assert!(complaint(lax).contains("no comments, trailing commas"), "{lax}");
+        }
     }
 
     #[test]
