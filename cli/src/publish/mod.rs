@@ -101,7 +101,7 @@ fn how_to_go_on(published: u64, prefix_to_keep: Option<&str>) -> String {
         1 => "The first event is published.".to_owned(),
         _ => format!("The first {} are published.", counted(published, "event")),
     };
-    let skip = (published > 0).then(|| format!(" --skip {published}")).unwrap_or_default();
+    let skip = if published > 0 { format!(" --skip {published}") } else { String::new() };
     match prefix_to_keep {
         None if published == 0 => "Nothing was published.".to_owned(),
         None => format!("{so_far} To go on from there, run the command again with{skip}"),
@@ -126,6 +126,9 @@ fn summarise(tally: &Tally) {
         ),
     }
     match &tally.last_id {
+        _ if tally.duplicates > 0 && tally.was_retried => {
+            hint!("Events of a request that arrived unanswered count as duplicates. They are delivered all the same.");
+        }
         Some(id) if tally.accepted == 0 => {
             hint!("To deliver an event again: tidings replay WEBHOOK {}", shell_word(id.raw()));
         }

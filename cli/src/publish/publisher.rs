@@ -19,6 +19,9 @@ pub struct Tally {
     /// New events that no webhook wanted.
     pub unmatched: u64,
     pub last_id: Option<Text>,
+    /// Whether any request was sent twice, which can make its events count as duplicates.
+    #[serde(skip)]
+    pub was_retried: bool,
 }
 
 impl Tally {
@@ -106,6 +109,7 @@ impl Publisher {
                 self.bar.suspend(|| hint!("Trying again in {:.1} s: {}", wait.as_secs_f64(), failure.summary()));
             })
             .await;
+        self.tally.was_retried |= was_retried;
         if let Err(failure) = &answer {
             self.given_ids_in_doubt &= was_retried || (failure.is_passing() && failure.kind != Kind::Unreachable);
         }
