@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::read::{is_blank, items};
 use super::secret::{Keeper, Secret};
-use crate::reader::{Fields, Invalid, Node};
+use crate::reader::{Fields, Invalid, Kind, Node};
 
 const MAX_HEADERS: usize = 50;
 const MAX_VALUE_BYTES: usize = 8 * 1024;
@@ -107,7 +107,8 @@ impl HeaderReader<'_> {
 }
 
 fn read_value(node: &Node, name: &HeaderName) -> Result<Secret, Invalid> {
-    let value = node.string()?;
+    let value =
+        if matches!(node.kind(), Kind::Number | Kind::Boolean) { node.json().to_owned() } else { node.string()? };
     let value = value.trim_matches([' ', '\t']);
     if value.len() > MAX_VALUE_BYTES {
         return Err(node

@@ -45,11 +45,22 @@ impl Metadata {
 fn read_properties(node: &Node) -> Result<Box<RawValue>, Invalid> {
     node.members()?;
     let readable = serde_json::from_str(node.json()).is_ok_and(|value| depth(&value) <= MAX_PROPERTY_DEPTH);
-    RawValue::from_string(node.json().to_owned()).ok().filter(|_| readable).ok_or_else(|| {
+    RawValue::from_string(compact(node.json())).ok().filter(|_| readable).ok_or_else(|| {
         node.invalid(format_args!(
             "must nest at most {MAX_PROPERTY_DEPTH} levels, with no number over 1e308 and no half of a surrogate pair"
         ))
     })
+}
+
+/// Drops the white space between tokens, so that a file's layout changes neither what is stored nor its size.
+fn compact(json: &str) -> String {
+    let (mut in_string, mut escaped) = (false, false);
+    let keep = |&character: &char| {
+        in_string ^= character == '"' && !escaped;
+        escaped = character == '\\' && !escaped;
+        in_string || !character.is_ascii_whitespace()
+    };
+    json.chars().filter(keep).collect()
 }
 
 fn depth(value: &Value) -> usize {

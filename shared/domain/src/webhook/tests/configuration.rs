@@ -34,12 +34,19 @@ fn every_setting_survives_storage_and_is_shown_as_given() {
 }
 
 #[test]
-fn properties_keep_long_numbers_exact() {
+fn properties_lose_their_layout_and_nothing_else() {
     let json = r#"{"name": "n", "urls": ["https://a.example"], "notifications": {"interests": []},
-        "metadata": {"properties": {"account":123456789012345678901234567890}}}"#;
+        "metadata": {"properties": {"a \" b\\": [ "c d",
+            123456789012345678901234567890 ] }}}"#;
     let webhook = Webhook::read(json, None, &AllowedNetworks::default(), 0).unwrap();
     let view = serde_json::to_string(&webhook.view(Visibility::Read)).unwrap();
-    assert!(view.contains(r#"{"account":123456789012345678901234567890}"#), "{view}");
+    assert!(view.contains(r#"{"a \" b\\":["c d",123456789012345678901234567890]}"#), "{view}");
+}
+
+#[test]
+fn a_header_value_typed_as_a_number_or_boolean_is_its_text() {
+    let webhook = created(json!({"headers": [{"key": "A", "value": 2}, {"key": "B", "value": false}]}));
+    assert_eq!(shown(&webhook)["headers"], json!([{"key": "A", "value": "2"}, {"key": "B", "value": "false"}]));
 }
 
 #[test]
