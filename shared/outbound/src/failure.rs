@@ -20,9 +20,9 @@ pub enum Failure {
     Timeout(u32),
     #[error("connection: {0}")]
     Connection(String),
-    #[error("status: the answer was {}, which is not an expected status", describe(*.0))]
+    #[error("status: answered {}{}", describe(*.0), if StatusCode::is_success(.0) { ", which is not in expectedStatus" } else { "" })]
     Status(StatusCode),
-    #[error("redirect: the answer was {}, and redirects are not followed; give the final URL", describe(*.0))]
+    #[error("redirect: answered {}, which is not followed; give the final URL", describe(*.0))]
     Redirect(StatusCode),
     #[error("refused address: {0}")]
     RefusedAddress(Refused),

@@ -64,7 +64,7 @@ async fn whatever_the_body_does_reading_stops_and_the_status_decides() {
     deliver(&stack, "e1").await;
 
     for (body, status, server, id) in cases {
-        let expected = ["status: the answer was 500 Internal Server Error, which is not an expected status"];
+        let expected = ["status: answered 500 Internal Server Error"];
         assert_eq!(reasons(&stack, &id).await, expected[..usize::from(status == 500)], "{body:?}");
         let attempt = attempts(&stack, &id).await.remove(0);
         assert_eq!((&attempt["statusCode"], server.connections()), (&json!(status), 1), "{body:?}");
