@@ -37,9 +37,10 @@ pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Pa
         header.heading {
             h1 { "Webhooks" }
             @if !(is_everything && webhooks.is_empty()) {
-                div.actions {
+                div.inline {
                     form role="search" action="/" {
-                        input type="search" name="name" value=(search) placeholder="Find by name" aria-label="Find by name";
+                        input type="search" name="name" value=(search) placeholder="Find by name"
+                            aria-label="Find by name";
                     }
                     @if session.manages { a.button.primary href=(links::NEW_WEBHOOK) { "New webhook" } }
                 }
@@ -52,9 +53,9 @@ pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Pa
         } @else if is_everything {
             (welcome(session))
         } @else if next.is_some() {
-            div.card { (parts::empty("None found so far", "There are more webhooks to search: go on to the next page.")) }
+            div.card { (parts::empty("None found so far", "The search goes on in the next page.")) }
         } @else {
-            div.card { (parts::empty("No webhook found", html! { "Try another name, or " a href="/" { "show all" } "." })) }
+            div.card { (parts::empty("No webhook found", html! { a href="/" { "Show all webhooks" } })) }
         }
         (parts::pager(after.map(|_| link("")), next.map(|next| link(next.as_str()))))
     };
@@ -92,13 +93,14 @@ fn totals(summaries: &[Summary], is_everything: bool) -> Markup {
         more: summaries.iter().any(|summary| summary.letters.more),
     };
     let note = |words: &str| format!("{words}{}", if is_everything { "" } else { ", on this page" });
+    let waiting = text::at_least(letters);
     let of_all = format!("of {}", text::counted(summaries.len() as u64, "webhook"));
     html! {
         dl.tiles {
             (parts::tile("Failing now", Tone::Bad.when(failing > 0), failing, note(&of_all)))
             (parts::tile("Delivered", Tone::Plain, text::number(delivered), note("in 24 hours")))
             (parts::tile("Failed attempts", Tone::Plain, text::number(failed), note("in 24 hours")))
-            (parts::tile("Dead letters", Tone::Warning.when(letters.count > 0), text::at_least(letters), note("waiting")))
+            (parts::tile("Dead letters", Tone::Warning.when(letters.count > 0), waiting, note("waiting")))
         }
     }
 }
@@ -128,8 +130,8 @@ fn row(webhook: &Webhook, Summary { health, stats, letters }: &Summary, session:
                     @if webhook.urls.len() > 1 { " and " (webhook.urls.len() - 1) " more" }
                 }
             }
-            td data-label="Health" { (parts::state(webhook, health.status)) }
-            td data-label="Last 24 hours" { (chart::spark(&stats.hours)) }
+            td.half data-label="Health" { (parts::state(webhook, health.status)) }
+            td.half data-label="Last 24 hours" { (chart::spark(&stats.hours)) }
             td.number data-label="Delivered" { (text::number(delivered)) }
             td.number.hint[failed == 0] data-label="Failed" { (text::number(failed)) }
             td.number data-label="Dead letters" {

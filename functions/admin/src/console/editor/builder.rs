@@ -28,7 +28,7 @@ fn interest(controls: &Controls, row: &str, number: usize) -> Markup {
                 (controls.text("Description", &format!("{row}.description"), Typing::Words, "Optional"))
                 (controls.remove_button("Remove this interest", row))
             }
-            @if clauses.is_empty() { (parts::notice(Tone::Plain, "With no clauses, this interest matches every event.")) }
+            @if clauses.is_empty() { (parts::notice(Tone::Plain, "With no clauses, every event matches.")) }
             @for row in &clauses { (clause(controls, row)) }
             @if clauses.len() < MAX_CLAUSES { (controls.add_button("Add a clause", &list)) }
         }

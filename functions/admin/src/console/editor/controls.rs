@@ -56,7 +56,8 @@ impl<'a> Controls<'a> {
                     @match typing {
                         Typing::Lines => {
                             textarea.code name=(name) rows=(shown.lines().count().clamp(1, 8)) spellcheck="false"
-                                placeholder=[placeholder] autofocus[focused] aria-invalid=[invalid] aria-describedby=[described] {
+                                placeholder=[placeholder] autofocus[focused]
+                                aria-invalid=[invalid] aria-describedby=[described] {
                                 // Browsers drop a line break that follows the tag.
                                 "\n" (shown)
                             }
@@ -64,9 +65,10 @@ impl<'a> Controls<'a> {
                         _ => {
                             @let secret = typing == Typing::Secret;
                             // Else a password manager would fill in the API key, to be sent to a receiver.
-                            input.code[typing == Typing::Code] type=[secret.then_some("password")] name=(name) value=(shown)
-                                autocomplete=[secret.then_some("new-password")]
-                                placeholder=[placeholder] autofocus[focused] aria-invalid=[invalid] aria-describedby=[described];
+                            input.code[typing == Typing::Code] name=(name) value=(shown)
+                                type=[secret.then_some("password")] autocomplete=[secret.then_some("new-password")]
+                                placeholder=[placeholder] autofocus[focused]
+                                aria-invalid=[invalid] aria-describedby=[described];
                         },
                     }
                 }
@@ -121,7 +123,7 @@ impl<'a> Controls<'a> {
         self.complaint.filter(|_| self.has_focus(name)).inspect(|_| self.complaint_is_placed.set(true))
     }
 
-    /// Beside its control, a complaint needs no path: `urls[1] is not…` becomes `URLs, item 2, is not…`.
+    /// Beside its control, a complaint needs no path: `urls[1] is not…` becomes `URL, item 2, is not…`.
     fn in_words(&self, complaint: &str, label: &str, name: &str) -> String {
         let problem = complaint.strip_prefix(self.focus).unwrap_or(complaint);
         let index =

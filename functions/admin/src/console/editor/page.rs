@@ -36,14 +36,15 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
         Some(saved) => ("Edit webhook", "Save changes", links::under(&saved.id, "edit"), links::webhook(&saved.id)),
         None => ("New webhook", "Create webhook", links::NEW_WEBHOOK.to_owned(), "/".to_owned()),
     };
-    let interests_hint = "An event is delivered if any interest matches, and an interest matches if all its clauses pass. \
-                          Put several values on separate lines to match any of them.";
+    let interests_hint = "An event is delivered if any interest matches. An interest matches if all its clauses \
+                          pass. Put several values on separate lines to match any of them.";
     let trial_hint = "See which clauses pass, before saving.";
+    let authentication_hint = "Deliveries are always signed. Saved secrets are never shown.";
     let sections = html! {
         (section("Receiver", "Where events are posted. Several URLs, one to a line, take turns.", receiver(controls)))
         (section("Interests", interests_hint, builder::interests(controls)))
         (section("Try an event", trial_hint, interests::try_box(form.get("event"), feedback.trial)))
-        (section("Authentication", "Deliveries are always signed. Saved secrets are never shown.", authentication(controls, saved)))
+        (section("Authentication", authentication_hint, authentication(controls, saved)))
         (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
         (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], delivery(controls)))
         (folded(controls, "Dead letters", &["notification.deadletters"], dead_letters(controls)))
@@ -108,10 +109,10 @@ fn authentication(controls: &Controls, saved: Option<&Webhook>) -> Markup {
         div.pairs.when-oauth {
             (controls.text("Client id", "authentication.oauth.client_id", Typing::Code, ""))
             (controls.text("Client secret", "authentication.oauth.client_secret", Typing::Secret, client_secret))
-            (controls.text("Token endpoint", "authentication.oauth.token_endpoint", Typing::Code, "https://example.com/token"))
+            (controls.text("Token endpoint", "authentication.oauth.token_endpoint", Typing::Code, "https://…"))
             (controls.choice("Send the secret", "authentication.oauth.token_endpoint_auth_method", &methods))
             (controls.text("Scope", "authentication.oauth.scope", Typing::Code, "Optional"))
-            (controls.text("Longest token life (seconds)", "authentication.oauth.expires_in", Typing::Words, "As the token says"))
+            (controls.text("Token life (seconds)", "authentication.oauth.expires_in", Typing::Words, "As issued"))
             (controls.text("Renew before expiry (seconds)", "authentication.oauth.window", Typing::Words, "120"))
         }
     }

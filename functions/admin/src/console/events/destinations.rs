@@ -79,12 +79,12 @@ async fn row(
     let (webhook, (attempts, _)) =
         futures::try_join!(store.webhooks().get(id), attempts::read(store, id, Some(event), None, 1))?;
     let (tone, state, detail, when) = match (letter, attempts.first()) {
-        (Some(letter), _) => (Tone::Bad, "Dead letter", letter.reason.as_str(), Some(letter.failed_at)),
+        (Some(letter), _) => (Tone::Bad, "Dead letter", text::reason(&letter.reason), Some(letter.failed_at)),
         (None, Some(attempt)) => match &attempt.reason {
-            Some(reason) => (Tone::Warning, "Had a failure", reason.as_str(), Some(attempt.time)),
-            None => (Tone::Good, "Delivered", attempt.url.as_str(), Some(attempt.time)),
+            Some(reason) => (Tone::Warning, "Had a failure", text::reason(reason), Some(attempt.time)),
+            None => (Tone::Good, "Delivered", html! { (attempt.url) }, Some(attempt.time)),
         },
-        (None, None) => (Tone::Plain, "Matches", "No failure is logged.", None),
+        (None, None) => (Tone::Plain, "Matches", html! { "No failure is logged." }, None),
     };
     Ok(webhook.map(|webhook| {
         html! {

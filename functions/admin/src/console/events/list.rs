@@ -70,7 +70,9 @@ fn filters(query: &Form) -> Markup {
         html! { label.field { span { (label) } input name=(name) value=(query.get(name)) placeholder=(example); } }
     };
     let time = |label: &str, name: &str| {
-        html! { label.field { span { (label) } input type="datetime-local" step="1" name=(name) value=(query.get(name)); } }
+        html! {
+            label.field { span { (label) } input type="datetime-local" step="1" name=(name) value=(query.get(name)); }
+        }
     };
     html! {
         form.card.filters role="search" action=(links::EVENTS) {
@@ -103,7 +105,7 @@ fn results(found: &Found, query: &Form) -> Markup {
             } @else if found.more {
                 (parts::empty("None found so far", "There are more events to search: go on to the next page."))
             } @else if filters.iter().any(|(_, value)| !value.is_empty()) {
-                (parts::empty("No event found", "Widen the times or clear a filter. Types and values must match whole."))
+                (parts::empty("No event found", "Widen the times or clear a filter. Texts must match whole."))
             } @else {
                 (parts::empty("No events yet", how_to_publish))
             }

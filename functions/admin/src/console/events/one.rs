@@ -48,7 +48,7 @@ pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Pa
             div {
                 h1 { code { (event.id) } }
                 p.hint {
-                    @if let Some(event_type) = &read.event.event_type { bdi { (text::shortened(event_type, 200)) } " · " }
+                    @if let Some(kind) = &read.event.event_type { bdi { (text::shortened(kind, 200)) } " · " }
                     (text::utc(event.time)) " · " (text::counted(event.bytes.len() as u64, "byte"))
                 }
             }
@@ -90,7 +90,11 @@ fn not_kept(query: &Form, session: Session) -> Answer {
         }
         a.button href=(links::EVENTS) { "Search by type or time" }
     };
-    let content = html! { (trail()) h1 { "Event not found" } div.card { (parts::empty("Nothing is kept under this id", advice)) } };
+    let content = html! {
+        (trail())
+        h1 { "Event not found" }
+        div.card { (parts::empty("Nothing is kept under this id", advice)) }
+    };
     layout::page(session, Tab::Events, "Event not found", content)
 }
 

@@ -27,21 +27,29 @@ pub async fn section(store: &Store, session: Session, event: &Kept, webhook: &We
     let controls = html! {
         input type="hidden" name="event" value=(event.id);
         @if matches { button name="do" value="replay" { "Replay" } }
-        @if letter.is_some() { button.danger name="do" value="discard" { "Discard the dead letter" } }
+        @if letter.is_some() {
+            button.danger type="button" popovertarget="discard" { "Discard…" }
+            div.card id="discard" popover {
+                p { "Discard this dead letter? No run will redeliver it." }
+                button.primary.danger name="do" value="discard" { "Discard it" }
+            }
+        }
     };
     Ok(html! {
         section.card.stack id="trace" {
             header {
                 h2 { "At " a href=(links::webhook(&webhook.id)) { (webhook.name) } }
                 div.actions {
-                    a.button.quiet href=(links::event(&event.id)) { "All webhooks" }
                     @if session.manages { (parts::actions(&webhook.id, controls)) }
+                    a.button href=(links::event(&event.id)) { "All webhooks" }
                 }
             }
-            (parts::notice(tone, html! { strong { (headline) } " " (detail) }))
+            (parts::news(tone, headline, detail))
             (interests::list(&webhook.notification.interests, explanation.as_ref()))
             @if let Some(note) = explanation.and_then(|explanation| explanation.note) { p.hint { (note) } }
-            p.hint { "These are today's interests. The webhook last changed " (text::ago(webhook.modified, session.now)) "." }
+            p.hint {
+                "These are today's interests. The webhook last changed " (text::ago(webhook.modified, session.now)) "."
+            }
         }
         @if !attempts.is_empty() {
             section.card.flush { header { h2 { "Attempts" } } (attempts::table(webhook, &attempts, session)) }
@@ -55,10 +63,10 @@ fn verdict(
     letter: Option<&DeadLetter>,
     last: Option<&Attempt>,
     matches: bool,
-) -> (Tone, &'static str, String) {
+) -> (Tone, &'static str, Markup) {
     if let Some(letter) = letter {
         let attempts = text::counted(letter.attempts.into(), "attempt");
-        return (Tone::Bad, "Dead letter.", format!("Given up after {attempts}: {}", letter.reason));
+        return (Tone::Bad, "Dead letter.", html! { "Given up after " (attempts) ". " (text::reason(&letter.reason)) });
     }
     let logs_all = webhook.delivery.attempt_log == AttemptLog::All;
     let (tone, headline, detail) = match last {
@@ -82,5 +90,5 @@ fn verdict(
             "It was delivered, unless it is still queued or came before these interests. Only failures are logged.",
         ),
     };
-    (tone, headline, detail.to_owned())
+    (tone, headline, html! { (detail) })
 }

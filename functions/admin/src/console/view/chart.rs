@@ -53,7 +53,7 @@ fn bars(hours: &[HourOfCalls], top: u64, height: f64) -> Markup {
         @for (index, hour) in hours.iter().enumerate().filter(|(_, hour)| hour.successes + hour.failures > 0) {
             @let (x, good, bad) = (across(index as f64 + 0.14, hours), scaled(hour.successes), scaled(hour.failures));
             g {
-                title { (clock(hour)) " UTC: " (number(hour.successes)) " delivered, " (number(hour.failures)) " failed" }
+                title { (clock(hour)) " UTC: " (in_words(hour.successes, hour.failures)) }
                 rect.delivered x=(x) y=(height - good) width=(width) height=(good) {}
                 rect.failed x=(x) y=(height - good - bad) width=(width) height=(bad) {}
             }
@@ -71,8 +71,9 @@ fn busiest(hours: &[HourOfCalls]) -> u64 {
 
 /// The next round number whose half is whole too.
 fn round_up(calls: u64) -> u64 {
-    let step = 10u64.pow(calls.checked_ilog10().unwrap_or(0));
-    calls.max(1).next_multiple_of(if step == 1 { 2 } else { step })
+    let magnitude = 10u64.pow(calls.checked_ilog10().unwrap_or(0));
+    let step = if calls < 2 * magnitude { magnitude / 5 } else { magnitude };
+    calls.max(1).next_multiple_of(step.max(2))
 }
 
 fn abbreviated(value: u64) -> String {
@@ -90,7 +91,11 @@ fn clock(hour: &HourOfCalls) -> &str {
 
 fn summary(hours: &[HourOfCalls]) -> String {
     let (delivered, failed) = totals(hours);
-    format!("Calls in the last 24 hours: {} delivered, {} failed", number(delivered), number(failed))
+    format!("Calls in the last 24 hours: {}", in_words(delivered, failed))
+}
+
+fn in_words(delivered: u64, failed: u64) -> String {
+    format!("{} delivered, {} failed", number(delivered), number(failed))
 }
 
 #[cfg(test)]
@@ -99,7 +104,7 @@ mod tests {
 
     #[test]
     fn the_axis_ends_at_a_round_number_that_holds_the_tallest_bar() {
-        assert_eq!([0, 1, 7, 10, 11, 250, 1001].map(round_up), [2, 2, 8, 10, 20, 300, 2000]);
+        assert_eq!([0, 1, 7, 10, 11, 250, 1001].map(round_up), [2, 2, 8, 10, 12, 300, 1200]);
     }
 
     #[test]

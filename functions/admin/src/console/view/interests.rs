@@ -37,7 +37,8 @@ pub fn list(interests: &[Interest], explanation: Option<&Explanation>) -> Markup
                 header {
                     h3 { (name(interest, index)) }
                     @if let Some(result) = result {
-                        (parts::badge(Tone::Good.when(result.matched), if result.matched { "Matches" } else { "No match" }))
+                        @let label = if result.matched { "Matches" } else { "No match" };
+                        (parts::badge(Tone::Good.when(result.matched), label))
                     }
                 }
                 @if !interest.description.is_empty() { p.hint { (interest.description) } }

@@ -6,7 +6,7 @@ use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
 use tidings_outbound::TestReport;
 
-use super::links;
+use super::{links, text};
 
 /// What a colour says. It is never the only sign of it.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,6 +62,11 @@ pub fn tile(label: &str, tone: Tone, figure: impl Render, note: impl Render) -> 
 
 pub fn notice(tone: Tone, content: impl Render) -> Markup {
     html! { p class={ "notice " (tone.class()) } role="status" { (content) } }
+}
+
+/// A notice that starts with its gist.
+pub fn news(tone: Tone, headline: &str, detail: impl Render) -> Markup {
+    notice(tone, html! { strong { (headline) } " " (detail) })
 }
 
 /// Says why what was just asked for was not done.
@@ -124,7 +129,7 @@ pub fn test_report(report: &TestReport) -> Markup {
             }
             dl.facts {
                 dt { "URL" } dd { code { (report.url) } }
-                @if let Some(error) = &report.error { dt { "Reason" } dd { (error) } }
+                @if let Some(error) = &report.error { dt { "Reason" } dd { (text::reason(error)) } }
                 @if let Some(status) = report.status_code { dt { "Status" } dd { (status) } }
                 dt { "Took" } dd { (report.call_duration_ms) " ms" }
             }

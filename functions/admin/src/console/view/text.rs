@@ -52,6 +52,14 @@ pub fn ago_or_never(date_time: Option<&str>, now: Millis) -> Markup {
     date_time.and_then(parse_rfc3339).map_or_else(|| html! { "never" }, |instant| ago(instant, now))
 }
 
+/// Why an attempt failed. The name that starts it, as in `timeout: no answer`, becomes a label.
+pub fn reason(reason: &str) -> Markup {
+    match reason.split_once(": ") {
+        Some((name, rest)) => html! { span.cause { (name) } " " (rest) },
+        None => html! { (reason) },
+    }
+}
+
 /// The items with `separator` between them.
 pub fn joined(items: &[impl ToString], separator: &str) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(separator)

@@ -67,26 +67,25 @@ pub fn table(webhook: &Webhook, attempts: &[Attempt], session: Session) -> Marku
     html! {
         table {
             thead { tr {
-                th { "Event" } th { "Result" } th { "Reason" } th.number { "Attempt" } th.number { "Took" } th { "When" }
+                th { "Event" } th { "Result" } th { "Reason" }
+                th.number { "Attempt" } th.number { "Took" } th { "When" }
             } }
             tbody { @for attempt in attempts { (row(webhook, attempt, session)) } }
         }
     }
 }
 
-/// The status that the receiver gave, or that it gave none.
-fn result(attempt: &Attempt) -> Markup {
-    let (tone, word) = if attempt.reason.is_some() { (Tone::Bad, "Failed") } else { (Tone::Good, "Delivered") };
-    parts::badge(tone, html! { (word) @if let Some(status) = attempt.status_code { " · " (status) } })
-}
-
 fn row(webhook: &Webhook, attempt: &Attempt, session: Session) -> Markup {
     let answer = attempt.response_body.as_deref().filter(|body| session.manages && !body.is_empty());
-    let reason = attempt.reason.as_deref().unwrap_or("–");
+    let (tone, result) = if attempt.reason.is_some() { (Tone::Bad, "Failed") } else { (Tone::Good, "Delivered") };
+    let reason = match (&attempt.reason, attempt.status_code) {
+        (Some(reason), _) => text::reason(reason),
+        (None, status) => html! { @if let Some(status) = status { "The answer was " (status) } },
+    };
     html! {
         tr {
             td.lead { a href=(links::trace(&attempt.event_id, &webhook.id)) { code { (attempt.event_id) } } }
-            td data-label="Result" { (result(attempt)) }
+            td data-label="Result" { (parts::badge(tone, result)) }
             td.prose data-label="Reason" {
                 @if let Some(answer) = answer {
                     details { summary title="Show the receiver's answer" { (reason) } pre { (answer) } }
@@ -95,7 +94,7 @@ fn row(webhook: &Webhook, attempt: &Attempt, session: Session) -> Markup {
                 }
                 @if webhook.urls != [attempt.url.as_str()] { div.hint { (attempt.url) } }
             }
-            td.number data-label="Attempt" { @if attempt.redelivery { span.hint { "redelivery, " } } (attempt.attempt) }
+            td.number data-label="Attempt" { (attempt.attempt) @if attempt.redelivery { div.hint { "in a run" } } }
             td.number data-label="Took" { (text::number(attempt.duration_ms)) " ms" }
             td.hint data-label="When" { (text::ago(attempt.time, session.now)) }
         }

@@ -68,7 +68,7 @@ pub fn table(webhook: &Webhook, letters: &[DeadLetter], session: Session) -> Mar
                 @for letter in letters {
                     tr {
                         td.lead { a href=(links::trace(&letter.event_id, &webhook.id)) { code { (letter.event_id) } } }
-                        td.prose data-label="Reason" { (letter.reason) }
+                        td.prose data-label="Reason" { (text::reason(&letter.reason)) }
                         td.number data-label="Attempts" { (letter.attempts) }
                         td.hint data-label="Failed" { (text::ago(letter.failed_at, session.now)) }
                     }

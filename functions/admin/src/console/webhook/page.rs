@@ -41,7 +41,9 @@ pub async fn render(store: &Store, session: Session, webhook: &Webhook, extras: 
         div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, session)) }
         div.split.wide {
             section.card.stack id="calls" data-region { (calls(&summary)) }
-            section.card.stack id="flush" data-region { (run::panel(webhook, summary.letters, last_run.as_ref(), session)) }
+            section.card.stack id="flush" data-region {
+                (run::panel(webhook, summary.letters, last_run.as_ref(), session))
+            }
         }
         section.card.flush id="attempts" data-region {
             header {
@@ -103,18 +105,17 @@ fn heading(webhook: &Webhook, summary: &Summary, session: Session) -> Markup {
 }
 
 fn warnings(webhook: &Webhook, Summary { health, .. }: &Summary) -> Markup {
-    let reason = health.reason.as_deref().unwrap_or_default();
-    let warning = |tone, headline: &str, rest: &str| parts::notice(tone, html! { strong { (headline) } " " (rest) });
+    let reason = text::reason(health.reason.as_deref().unwrap_or_default());
     html! {
         @if !webhook.notification.enabled {
-            (warning(Tone::Plain, "Disabled.", "No event matches this webhook until it is edited and enabled."))
+            (parts::news(Tone::Plain, "Disabled.", "No event matches this webhook until it is edited and enabled."))
         }
         @if webhook.delivery.paused {
-            (warning(Tone::Warning, "Paused.", "Deliveries become dead letters without a call. Resume, then flush them."))
+            (parts::news(Tone::Warning, "Paused.", "Deliveries become dead letters, uncalled. Resume, then flush."))
         }
         @match health.status {
-            Status::Down => (warning(Tone::Bad, "The latest call failed:", reason)),
-            Status::Marginal => (warning(Tone::Warning, "Not every URL is working:", reason)),
+            Status::Down => (parts::news(Tone::Bad, "The latest call failed.", &reason)),
+            Status::Marginal => (parts::news(Tone::Warning, "Not every URL is working.", &reason)),
             _ => {},
         }
     }
@@ -128,12 +129,13 @@ fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
     let slowest = latencies().map(|latency| latency.max).max().unwrap_or(0);
     let or_dash = |figure: Option<String>| figure.unwrap_or_else(|| "–".into());
     let rate = or_dash(text::share(delivered, delivered + failed));
+    let of_all = format!("of {}", text::counted(delivered + failed, "call"));
     let mean = or_dash(mean.map(|mean| format!("{} ms", text::number(mean))));
     html! {
         dl.tiles {
             (parts::tile("Delivered in 24 hours", Tone::Plain, text::number(delivered), last(&health.last_success)))
             (parts::tile("Failed attempts", Tone::Plain, text::number(failed), last(&health.last_failure)))
-            (parts::tile("Success rate", Tone::Plain, rate, format!("of {}", text::counted(delivered + failed, "call"))))
+            (parts::tile("Success rate", Tone::Plain, rate, of_all))
             (parts::tile("Mean latency", Tone::Plain, mean, format!("slowest {} ms", text::number(slowest))))
         }
     }

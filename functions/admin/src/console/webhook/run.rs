@@ -51,10 +51,8 @@ pub fn panel(webhook: &Webhook, letters: Count, run: Option<&Run>, session: Sess
 
 pub fn flush_button(webhook: &Webhook) -> Markup {
     let paused = webhook.delivery.paused;
-    let button = html! {
-        button.primary name="do" value="flush" disabled[paused] { @if paused { "Resume to flush" } @else { "Flush now" } }
-    };
-    parts::actions(&webhook.id, button)
+    let label = if paused { "Resume to flush" } else { "Flush now" };
+    parts::actions(&webhook.id, html! { button.primary name="do" value="flush" disabled[paused] { (label) } })
 }
 
 fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
@@ -67,21 +65,23 @@ fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
     };
     let source = (state.status == Status::Running).then(|| links::under(webhook, "run"));
     html! {
-        div.run id="run" data-progress=[source] aria-live="polite" {
+        div.run id="run" data-progress=[source] {
             header {
                 span { strong { (text::number(state.actioned)) } " of " (text::number(state.total)) " redelivered" }
                 (parts::badge(tone, label))
             }
             progress value=(state.actioned) max=(state.total.max(1)) aria-label="Letters redelivered" {}
             p.hint {
-                @if state.trigger == Trigger::Manual { "Manual" } @else { "Automatic" }
-                " run of " (state.runtime) ", begun " (text::ago_or_never(Some(&state.started), session.now))
+                @if state.trigger == Trigger::Manual { "Manual run" } @else { "Automatic run" }
+                @if let Some(finished) = &state.finished {
+                    ", ended " (text::ago_or_never(Some(finished), session.now)) " after " (state.runtime)
+                } @else {
+                    ", " (state.runtime) " so far"
+                }
             }
             @if let Some(failure) = &state.failure {
-                p {
-                    "Stopped at " a href=(links::trace(&failure.event_id, webhook)) { code { (failure.event_id) } }
-                    ": " (failure.reason)
-                }
+                p { "Stopped at " a href=(links::trace(&failure.event_id, webhook)) { code { (failure.event_id) } } }
+                p { (text::reason(&failure.reason)) }
             }
         }
     }
