@@ -1,5 +1,6 @@
 //! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
 
+mod console;
 mod faults;
 mod iam;
 mod api;
