@@ -1,4 +1,5 @@
 //! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
+#![cfg(test)] // So that clippy treats the helpers as test code too.
 
 mod console;
 mod faults;

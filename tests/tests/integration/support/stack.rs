@@ -9,7 +9,7 @@ use tidings_domain::clock::{self, Clock};
 use tidings_infra::{Depth, Stack, StackOptions};
 use tracing::instrument::WithSubscriber;
 
-use super::{IntoBody, Reply, eventually, logs::Logs, until, wait::DEADLINE};
+use super::{IntoBody, Reply, eventually, logs::Logs, roles::Audit, until, wait::DEADLINE};
 
 pub const WEBHOOKS: &str = "/config/v1.0/webhooks";
 pub const EVENTS: &str = "/v1.0/events";
@@ -45,6 +45,7 @@ pub struct TestStack {
     options: StackOptions,
     client: Client,
     logs: Logs,
+    audit: Audit,
     _folder: TempDir,
 }
 
@@ -62,8 +63,14 @@ impl TestStack {
         let folder = tempfile::tempdir().unwrap();
         let mut options = StackOptions { tick: None, ..StackOptions::new(folder.path()) };
         configure(&mut options);
-        let mut stack =
-            Self { stack: None, options, client: client.build().unwrap(), logs: Logs::default(), _folder: folder };
+        let mut stack = Self {
+            stack: None,
+            options,
+            client: client.build().unwrap(),
+            logs: Logs::default(),
+            audit: Audit::default(),
+            _folder: folder,
+        };
         stack.restart_with(|_| {}).await;
         stack
     }
@@ -74,11 +81,17 @@ impl TestStack {
             stack.crash().await;
         }
         configure(&mut self.options);
-        self.stack = Some(Stack::start(self.options.clone()).with_subscriber(self.logs.dispatch()).await.unwrap());
+        let options = StackOptions { hook: Some(self.audit.around(self.options.hook.clone())), ..self.options.clone() };
+        self.stack = Some(Stack::start(options).with_subscriber(self.logs.dispatch()).await.unwrap());
     }
 
     pub fn options(&self) -> &StackOptions {
         &self.options
+    }
+
+    /// The AWS calls that the functions have made, held against their roles.
+    pub fn audit(&self) -> &Audit {
+        &self.audit
     }
 
     pub fn clock(&self) -> &Clock {
@@ -204,7 +217,10 @@ impl Deref for TestStack {
 impl Drop for TestStack {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.logs.show_end();
+            return self.logs.show_end();
         }
+        // No emulator checks IAM, so every test does.
+        let denied = self.audit.denied();
+        assert!(denied.is_empty(), "template.yaml does not allow: {denied:#?}");
     }
 }
