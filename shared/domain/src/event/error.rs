@@ -90,7 +90,7 @@ pub(super) struct Place<'a> {
 
 impl Place<'_> {
     pub(super) fn fault(self, Fault { at, problem }: Fault) -> EventError {
-        let found = self.body.get(at..).and_then(|rest| rest.chars().next());
+        let (before, rest) = self.body.split_at_checked(at).unwrap_or_default();
         match problem {
             Problem::TooDeep => self.error(
                 Kind::TooDeep,
@@ -98,19 +98,20 @@ impl Place<'_> {
                 &format!("nested deeper than the limit of {MAX_DEPTH} levels: flatten it"),
             ),
             Problem::Object => {
-                let (kind, found) = match found {
+                let (kind, found) = match rest.chars().next() {
                     Some('"') => (Kind::NotAnObject, "a string (if it holds JSON, it was encoded twice)".to_owned()),
                     Some('[') => (Kind::NotAnObject, "an array".to_owned()),
                     Some('-' | '0'..='9') => (Kind::NotAnObject, "a number".to_owned()),
-                    _ => match ["null", "true", "false"].iter().find(|word| self.has(at, word)) {
+                    _ => match ["null", "true", "false"].iter().find(|word| rest.starts_with(**word)) {
                         Some(word) => (Kind::NotAnObject, (*word).to_owned()),
-                        None => (Kind::Json, describe(found)),
+                        None => (Kind::Json, describe(before, rest)),
                     },
                 };
                 self.error(kind, at, &format!("expected a JSON object, found {found}: {SHAPES}"))
             }
             _ => {
-                let message = format!("invalid JSON: expected {}, found {}", problem.expected(), describe(found));
+                let message =
+                    format!("invalid JSON: expected {}, found {}", problem.expected(), describe(before, rest));
                 self.error(Kind::Json, at, &message)
             }
         }
@@ -136,10 +137,6 @@ impl Place<'_> {
         self.error(Kind::Reserved, self.start, message)
     }
 
-    fn has(self, at: usize, word: &str) -> bool {
-        self.body.get(at..).is_some_and(|rest| rest.starts_with(word))
-    }
-
     fn error(self, kind: Kind, at: usize, message: &str) -> EventError {
         let (line, column) = self.line_and_column(at);
         // A line cut short is only noticed on the next, so say where the event began.
@@ -160,8 +157,16 @@ impl Place<'_> {
     }
 }
 
-fn describe(found: Option<char>) -> String {
-    match found {
+/// What stands at the start of `rest`, naming the usual mistakes.
+fn describe(before: &str, rest: &str) -> String {
+    let starts = |words: &[&str]| words.iter().any(|word| rest.starts_with(word));
+    match rest.chars().next() {
+        _ if starts(&["//", "/*", "#"]) => "a comment (JSON has none)".to_owned(),
+        _ if starts(&["```"]) => "a Markdown code fence".to_owned(),
+        _ if starts(&["NaN", "Infinity"]) => "NaN or Infinity (write null or a string)".to_owned(),
+        Some(bracket @ ('}' | ']')) if before.trim_end().ends_with(',') => {
+            format!("'{bracket}' (remove the comma before it)")
+        }
         None => "the end of the body".to_owned(),
         Some('\n' | '\r') => "a line break".to_owned(),
         Some('\'') => "a single quote".to_owned(),

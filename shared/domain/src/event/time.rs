@@ -1,7 +1,9 @@
 //! The instants that events carry.
 
+use chrono::{DateTime, FixedOffset};
+
 use super::token::scalar_text;
-use crate::clock::{Millis, parse_rfc3339};
+use crate::clock::Millis;
 
 /// As milliseconds this is in 1973 and as seconds in 5138, so a smaller number must be seconds.
 const FIRST_IN_MILLIS: f64 = 1e11;
@@ -15,7 +17,8 @@ pub(super) fn read(json: &str) -> Option<Millis> {
     let instant = match text.parse::<u64>().map(|whole| whole as f64).or_else(|_| text.parse()) {
         Ok(seconds) if seconds < FIRST_IN_MILLIS => (seconds * 1000.0).round() as Millis,
         Ok(millis) => millis as Millis,
-        Err(_) => parse_rfc3339(&text)?,
+        // Looser than RFC 3339: `strftime` and Java write the offset as `+0100`. Some zone is still required.
+        Err(_) => text.parse::<DateTime<FixedOffset>>().ok()?.timestamp_millis(),
     };
     (0..=LAST).contains(&instant).then_some(instant)
 }

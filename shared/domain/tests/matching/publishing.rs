@@ -79,7 +79,7 @@ fn a_body_without_objects_is_told_what_was_expected() {
 fn a_syntax_error_names_the_event_the_line_and_the_column() {
     assert_eq!(
         description("{}\r\n\r\n{\"é\":1,}"),
-        "event 2, line 3, column 8: invalid JSON: expected a key in double quotes, found '}'"
+        "event 2, line 3, column 8: invalid JSON: expected a key in double quotes, found '}' (remove the comma before it)"
     );
     assert_eq!(
         description("{\"a\":1\n{\"a\":2}"),
@@ -91,6 +91,21 @@ fn a_syntax_error_names_the_event_the_line_and_the_column() {
     );
     assert!(description("{\"a\":\"\u{1b}\"}").ends_with("found U+001B"));
     assert!(description(r#"{"path":"C:\Users"}"#).contains(r"write a backslash as \\"));
+}
+
+#[test]
+fn the_usual_mistakes_are_named() {
+    for (body, cause) in [
+        ("// export\n{}", "a comment"),
+        ("```json\n{}\n```", "code fence"),
+        (r#"{"a":NaN}"#, "NaN"),
+        (r#"{"a":-Infinity}"#, "Infinity"),
+        ("[{},\n]", "remove the comma"),
+        ("{'a':1}", "a single quote"),
+        ("{“a”:1}", "a curly quote"),
+    ] {
+        assert!(description(body).contains(cause), "{}", description(body));
+    }
 }
 
 #[test]
@@ -147,6 +162,9 @@ fn times_are_read_in_every_usual_form_and_otherwise_are_the_arrival() {
         ("100000000000", 100_000_000_000),
         (r#""2023-11-14T22:13:20.123Z""#, 1_700_000_000_123),
         (r#""2023-11-14 23:13:20+01:00""#, 1_700_000_000_000),
+        (r#""2023-11-14T23:13:20.123+0100""#, 1_700_000_000_123),
+        (r#""2023-11-14t22:13:20z""#, 1_700_000_000_000),
+        (r#""2023-11-14 22:13:20 UTC""#, 1_700_000_000_000),
         (r#""2023-11-14T22:13:20""#, NOW),
         (r#""yesterday""#, NOW),
         ("1700000000123456", NOW),
