@@ -250,10 +250,11 @@ Resources:
               - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:Query]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
               - {Effect: Allow, Resource: {Fn::Sub: "${DeadLettersTable.Arn}/index/ByAge"}, Action: [dynamodb:Query]}
               - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
+              - {Effect: Allow, Resource: {Fn::GetAtt: [RunQueue, Arn]}, Action: [sqs:SendMessage]}
   VpcPolicy:
     Type: AWS::IAM::ManagedPolicy
     Condition: InVpc
