@@ -15,10 +15,14 @@ impl KeyId {
     }
 }
 
+/// Up to this many names are compared sooner than one is hashed.
+const FEW_CHILDREN: usize = 8;
+
 #[derive(Debug, Default)]
 struct Path {
-    children: HashMap<Box<[u8]>, KeyId>,
-    /// One bit for each child's first byte, which turns most names away without hashing them.
+    first_children: Vec<(Box<[u8]>, KeyId)>,
+    other_children: HashMap<Box<[u8]>, KeyId>,
+    /// One bit for each child's first byte, which turns most names away at a glance.
     initials: u64,
     /// A key ends here, rather than only passing through.
     wanted: bool,
@@ -54,7 +58,11 @@ impl KeyTrie {
         if self.paths.get(from.index())?.initials & initial(name.as_bytes()) == 0 {
             return None;
         }
-        segments(name).try_fold(from, |at, segment| self.child(at, segment))
+        self.child(from, name.as_bytes()).or_else(|| self.follow_dotted(from, name))
+    }
+
+    fn follow_dotted(&self, from: KeyId, name: &str) -> Option<KeyId> {
+        if name.contains('.') { segments(name).try_fold(from, |at, segment| self.child(at, segment)) } else { None }
     }
 
     /// Whether a key ends at `path`.
@@ -64,7 +72,9 @@ impl KeyTrie {
     }
 
     fn child(&self, parent: KeyId, segment: &[u8]) -> Option<KeyId> {
-        self.paths.get(parent.index())?.children.get(segment).copied()
+        let parent = self.paths.get(parent.index())?;
+        let among_first = parent.first_children.iter().find(|(name, _)| **name == *segment);
+        among_first.map(|(_, child)| child).or_else(|| parent.other_children.get(segment)).copied()
     }
 
     fn add_child(&mut self, parent: KeyId, segment: &[u8]) -> KeyId {
@@ -73,7 +83,11 @@ impl KeyTrie {
         self.paths.push(Path::default());
         let parent = &mut self.paths[parent.index()];
         parent.initials |= initial(segment);
-        parent.children.insert(segment.into(), child);
+        if parent.first_children.len() < FEW_CHILDREN {
+            parent.first_children.push((segment.into(), child));
+        } else {
+            parent.other_children.insert(segment.into(), child);
+        }
         child
     }
 }

@@ -89,7 +89,11 @@ fn plain_run(bytes: &[u8], mut at: usize) -> usize {
     const ONES: u64 = u64::MAX / 255;
     // Sets the top bit of each byte below `limit`. A borrow can mark later bytes falsely, never an earlier one.
     let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word;
-    while let Some(chunk) = bytes.get(at..).and_then(<[u8]>::first_chunk) {
+    // Said this way, the compiler checks the bounds once a turn.
+    let words_end = bytes.len().saturating_sub(7);
+    while at < words_end
+        && let Some(chunk) = bytes.get(at..at + 8).and_then(<[u8]>::first_chunk)
+    {
         let word = u64::from_le_bytes(*chunk);
         // Flipping this bit moves the quote (0x22) next to the control characters, so one test finds both.
         let quote_or_control = below(word ^ (ONES * 0x02), 0x21);

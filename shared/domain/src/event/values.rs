@@ -24,13 +24,24 @@ impl<'a> Values<'a> {
 
     /// The values at one key.
     pub(crate) fn at(&self, key: KeyId) -> &[Value<'a>] {
-        let (_, from_key) = self.0.split_at(self.0.partition_point(|value| value.key < key));
-        from_key.split_at(from_key.partition_point(|value| value.key == key)).0
+        let (_, from_key) = split_while(&self.0, |value| value.key < key);
+        split_while(from_key, |value| value.key == key).0
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Value<'a>> {
         self.0.iter()
     }
+}
+
+/// Splits after the leading items that pass `test`, which no later one does.
+fn split_while<T>(items: &[T], test: impl Fn(&T) -> bool) -> (&[T], &[T]) {
+    // Most events give a handful of values, and walking those is quicker than bisecting.
+    let count = if items.len() <= 16 {
+        items.iter().take_while(|item| test(item)).count()
+    } else {
+        items.partition_point(test)
+    };
+    items.split_at(count)
 }
 
 /// The keys to read from events: always `event_type`, and those that clauses name.

@@ -1,5 +1,7 @@
 //! Finds the few interests that an event could match, without looking at the rest.
 
+use std::borrow::Cow;
+
 use foldhash::HashMap;
 
 use super::Operator;
@@ -77,25 +79,16 @@ impl Index {
     }
 
     /// The interests whose filed condition the event meets, in ascending order.
-    pub(super) fn candidates(&self, values: &Values<'_>) -> Vec<Position> {
-        let mut lists: Vec<&[Position]> = Vec::new();
+    pub(super) fn candidates(&self, values: &Values<'_>) -> Cow<'_, [Position]> {
+        let mut lists = Lists { first: &self.unconditional, others: Vec::new() };
         for value in values.iter() {
             let Some(key) = self.keys.get(value.key.index()) else { continue };
-            if !key.any_value.is_empty() {
-                lists.push(&key.any_value);
-            }
+            lists.add(&key.any_value);
             for table in &key.tables {
                 table.look_up(&value.text, &mut lists);
             }
         }
-        // A long array can lead to one long list again and again. Copy it once.
-        lists.sort_unstable_by_key(|list| list.as_ptr());
-        lists.dedup_by_key(|list| list.as_ptr());
-        let mut candidates = lists.concat();
-        candidates.extend(&self.unconditional);
-        candidates.sort_unstable();
-        candidates.dedup();
-        candidates
+        lists.merge()
     }
 
     fn key(&mut self, key: KeyId) -> &mut KeyIndex {
@@ -107,15 +100,45 @@ impl Index {
 }
 
 impl Table {
-    fn look_up<'a>(&'a self, value: &str, lists: &mut Vec<&'a [Position]>) {
+    fn look_up<'a>(&'a self, value: &str, lists: &mut Lists<'a>) {
         let value = fold(value, self.ignore_case);
         let value = value.as_bytes();
-        let list = |text: &[u8]| self.interests.get(text).map(Vec::as_slice);
+        let mut add = |text: &[u8]| lists.add(self.interests.get(text).map_or(&[], Vec::as_slice));
         let lengths = self.lengths.iter().take_while(|&&length| length <= value.len());
         match self.operator {
-            Operator::Prefix => lists.extend(lengths.filter_map(|&length| list(value.get(..length)?))),
-            Operator::Suffix => lists.extend(lengths.filter_map(|&length| list(value.get(value.len() - length..)?))),
-            _ => lists.extend(list(value)),
+            Operator::Prefix => lengths.for_each(|&length| add(value.split_at(length).0)),
+            Operator::Suffix => lengths.for_each(|&length| add(value.split_at(value.len() - length).1)),
+            _ => add(value),
         }
+    }
+}
+
+/// The ascending lists of interests that an event leads to. Usually there is one, which needs no copy.
+struct Lists<'a> {
+    first: &'a [Position],
+    others: Vec<&'a [Position]>,
+}
+
+impl<'a> Lists<'a> {
+    fn add(&mut self, list: &'a [Position]) {
+        if self.first.is_empty() {
+            self.first = list;
+        } else if !list.is_empty() {
+            self.others.push(list);
+        }
+    }
+
+    fn merge(mut self) -> Cow<'a, [Position]> {
+        if self.others.is_empty() {
+            return Cow::Borrowed(self.first);
+        }
+        // A long array can lead to one long list again and again. Copy it once.
+        self.others.push(self.first);
+        self.others.sort_unstable_by_key(|list| list.as_ptr());
+        self.others.dedup_by_key(|list| list.as_ptr());
+        let mut merged = self.others.concat();
+        merged.sort_unstable();
+        merged.dedup();
+        Cow::Owned(merged)
     }
 }

@@ -52,7 +52,7 @@ impl Matcher {
     pub(crate) fn webhooks(&self, event: &Scanned<'_>) -> Vec<WebhookId> {
         let candidates = self.index.candidates(&event.values);
         let mut webhooks = Vec::new();
-        for entry in candidates.into_iter().filter_map(|position| self.interests.get(position)) {
+        for entry in candidates.iter().filter_map(|&position| self.interests.get(position)) {
             if (entry.names_type || !event.reserved)
                 && entry.remaining.iter().all(|(key, clause)| clause.passes(event.values.at(*key)))
                 && webhooks.last() != Some(&entry.webhook)

@@ -60,6 +60,15 @@ fn a_key_names_every_value_whose_path_spells_it() {
 }
 
 #[test]
+fn many_keys_and_many_values_are_told_apart() {
+    let webhooks: Vec<_> =
+        (0..40).map(|n| interest(&format!(r#"{{"key":"k{n}","value":{n},"match":"gte"}}"#))).collect();
+    let members: Vec<_> = (0..40).map(|n| format!(r#""k{n}":[-1,{}]"#, n - n % 2)).collect();
+    let even: Vec<_> = (0..40).step_by(2).collect();
+    assert_eq!(receivers(&webhooks, &format!("{{{}}}", members.join(","))), even);
+}
+
+#[test]
 fn clauses_see_an_added_id_and_time() {
     assert!(matches(&format!(r#"{{"key":"id","match":"exists"}},{{"key":"time","value":{NOW}}}"#), "{}"));
 }
