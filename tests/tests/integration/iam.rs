@@ -8,21 +8,22 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tidings_infra::{Call, Function, Service};
 
+use crate::console::browser::{Browser, webhook_page};
 use crate::support::roles::{ALLOWED, Access, Audit};
 use crate::support::template::{events, named_by, properties, resources};
 use crate::support::{EVENTS, Receiver, Respond, TestStack, WEBHOOKS, until};
 
 #[tokio::test]
 async fn every_call_is_allowed_and_everything_allowed_is_called() {
-    let audit = Audit::default();
-    let stack = TestStack::with(|options| options.hook = Some(audit.around(None))).await;
+    let stack = TestStack::start().await;
     outage_and_recovery(&stack).await;
     a_backlog_beyond_the_rate(&stack).await;
     stranded_deliveries_and_their_letters(&stack).await;
     looking_things_up(&stack).await;
+    flushing_from_the_console(&stack).await;
 
-    assert_eq!(audit.denied(), BTreeSet::new(), "called, but not allowed");
-    let used = &audit.used() | &used_by_lambda_itself();
+    assert_eq!(stack.audit().denied(), BTreeSet::new(), "called, but not allowed");
+    let used = &stack.audit().used() | &used_by_lambda_itself();
     let unused: Vec<_> = ALLOWED.keys().filter(|access| !used.contains(access)).collect();
     assert!(unused.is_empty(), "allowed, but never called: {unused:#?}");
 }
@@ -161,4 +162,12 @@ async fn looking_things_up(stack: &TestStack) {
     for path in [format!("{WEBHOOKS}/{id}/health"), format!("{EVENTS}/a"), EVENTS.to_owned()] {
         stack.get(&path).await.expect(200);
     }
+}
+
+/// The one way in which the admin function starts a run.
+async fn flushing_from_the_console(stack: &TestStack) {
+    let receiver = Receiver::start().await;
+    let id = stack.webhook(&receiver.url(), json!({})).await;
+    let answer = Browser::admin(stack).await.post(&webhook_page(&id), &[("do", "flush")]).await;
+    assert_eq!(answer.status, 303);
 }

@@ -11,7 +11,7 @@ use tidings_store::Settings;
 use tidings_store::metrics::{Metric, NAMESPACE};
 use tidings_store::settings::NAMES;
 
-use crate::support::roles::{ALLOWED, Access, Audit};
+use crate::support::roles::{ALLOWED, Access};
 use crate::support::template::{TEMPLATE, events, named_by, properties, resources};
 use crate::support::{Receiver, TestStack, WEBHOOKS, webhook_config};
 
@@ -161,8 +161,7 @@ fn recursion_is_allowed_exactly_where_a_function_feeds_its_own_queue() {
 
 #[tokio::test]
 async fn what_is_stored_fits_the_declared_indexes_and_expires_by_the_declared_attribute() {
-    let audit = Audit::default();
-    let stack = TestStack::with(|options| options.hook = Some(audit.around(None))).await;
+    let stack = TestStack::start().await;
     let receiver = Receiver::answering(500).await;
     let id = stack.webhook(&receiver.url(), json!({})).await;
     stack.publish_ids(["e1"]).await;
@@ -181,7 +180,7 @@ async fn what_is_stored_fits_the_declared_indexes_and_expires_by_the_declared_at
         let declared = properties(table)["GlobalSecondaryIndexes"].as_array().into_iter().flatten();
         indexes.extend(declared.map(|index| format!("{table}/index/{}", index["IndexName"].as_str().unwrap())));
     }
-    let queried = audit.used().into_iter().map(|access| access.resource).filter(|it| it.contains("/index/"));
+    let queried = stack.audit().used().into_iter().map(|access| access.resource).filter(|it| it.contains("/index/"));
     assert_eq!(indexes, queried.collect());
 }
 

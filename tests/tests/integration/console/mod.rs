@@ -1,7 +1,7 @@
 //! The console, over plain HTTP. What needs a real browser is in `tests/console`.
 
 mod access;
-mod browser;
+pub mod browser;
 mod editing;
 mod events;
 mod pages;
