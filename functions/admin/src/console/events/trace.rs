@@ -31,7 +31,10 @@ pub async fn section(store: &Store, session: Session, event: &Kept, webhook: &We
             button.danger type="button" popovertarget="discard" { "Discard…" }
             div.card id="discard" popover {
                 p { "Discard this dead letter? No run will redeliver it." }
-                button.primary.danger name="do" value="discard" { "Discard it" }
+                div.actions {
+                    button.primary.danger name="do" value="discard" { "Discard it" }
+                    button type="button" popovertarget="discard" { "Keep it" }
+                }
             }
         }
     };

@@ -123,7 +123,7 @@ fn warnings(webhook: &Webhook, Summary { health, .. }: &Summary) -> Markup {
 
 fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
     let (delivered, failed) = chart::totals(&stats.hours);
-    let last = |when: &Option<String>| html! { "last " (text::ago_or_never(when.as_deref(), session.now)) };
+    let last = |when: &Option<String>| html! { "latest: " (text::ago_or_never(when.as_deref(), session.now)) };
     let latencies = || stats.urls.values().map(|url| url.day_latency);
     let mean = latencies().map(|latency| latency.total).sum::<u64>().checked_div(delivered + failed);
     let slowest = latencies().map(|latency| latency.max).max().unwrap_or(0);
@@ -136,7 +136,7 @@ fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
             (parts::tile("Delivered in 24 hours", Tone::Plain, text::number(delivered), last(&health.last_success)))
             (parts::tile("Failed attempts", Tone::Plain, text::number(failed), last(&health.last_failure)))
             (parts::tile("Success rate", Tone::Plain, rate, of_all))
-            (parts::tile("Mean latency", Tone::Plain, mean, format!("slowest {} ms", text::number(slowest))))
+            (parts::tile("Mean latency", Tone::Plain, mean, format!("slowest: {} ms", text::number(slowest))))
         }
     }
 }
