@@ -1,10 +1,11 @@
 //! The integration tests: the four functions on the local stack, driven through HTTP, calling real receivers.
 #![cfg(test)] // So that clippy treats the helpers as test code too.
 
+mod api;
 mod console;
 mod faults;
+mod formats;
 mod iam;
-mod api;
 mod matching;
 mod neighbours;
 mod outbound;
