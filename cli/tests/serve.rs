@@ -1,5 +1,6 @@
 //! `tidings serve` as a process: starting, refusing to start, stopping, and being killed.
-#![cfg(all(test, unix))]
+#![cfg(unix)]
+#![cfg(test)] // So that clippy treats the helpers as test code too.
 
 use std::{os::unix::fs::PermissionsExt, path::Path, process::Stdio, time::Duration};
 

@@ -1,5 +1,5 @@
 //! The client commands, run as a user runs them: the real executable, against a real `tidings serve`.
-#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a test's helpers fail by panicking")]
+#![cfg(test)] // So that clippy treats the helpers as test code too.
 
 mod basics;
 mod dead_letters;
