@@ -1,0 +1,107 @@
+"""Deploys the stack into ministack, sends events through its queues, then upgrades and removes it."""
+
+import json
+import os
+import shlex
+import sys
+import tempfile
+from typing import Any
+
+import boto3
+from support import Arrival, Receiver, expect, free_port, gateway_event, login, output_of, sample_webhook, server, wait_for
+
+STACK = "tidings"
+
+
+def deploy(*parameters: str) -> None:
+    flags = ["--stack-name", STACK, "--s3-bucket", "artifacts", "--capabilities", "CAPABILITY_IAM"]
+    output_of(["sam", "deploy", *flags, "--parameter-overrides", "AllowedNetworks=127.0.0.0/8", *parameters])
+    retype_concurrency()
+
+
+def retype_concurrency() -> None:
+    """ministack keeps a Number parameter as text, where CloudFormation converts it, and its pollers then fail."""
+    client = boto3.client("lambda")
+    for trigger in client.list_event_source_mappings()["EventSourceMappings"]:
+        most = int(trigger["ScalingConfig"]["MaximumConcurrency"])
+        client.update_event_source_mapping(UUID=trigger["UUID"], ScalingConfig={"MaximumConcurrency": most})
+
+
+def describe_stack() -> Any:
+    return boto3.client("cloudformation").describe_stacks(StackName=STACK)["Stacks"][0]
+
+
+class Deployed:
+    """Calls the functions as API Gateway would: ministack makes no routes for them."""
+
+    def __init__(self) -> None:
+        resources = boto3.client("cloudformation").describe_stack_resources(StackName=STACK)["StackResources"]
+        self.names = {resource["LogicalResourceId"]: resource["PhysicalResourceId"] for resource in resources}
+        outputs = {output["OutputKey"]: output["OutputValue"] for output in describe_stack()["Outputs"]}
+        words = shlex.split(outputs["AdminKeyCommand"])
+        secret = words[words.index("--secret-id") + 1]
+        self.key = boto3.client("secretsmanager").get_secret_value(SecretId=secret)["SecretString"]
+
+    def request(self, function: str, method: str, path: str, body: str = "") -> Any:
+        event = json.dumps(gateway_event(method, path, self.key, body))
+        answer = json.load(boto3.client("lambda").invoke(FunctionName=self.names[function], Payload=event)["Payload"])
+        if answer.get("statusCode") not in (200, 202):
+            raise AssertionError(f"{method} {path} answered {answer}")
+        return json.loads(answer["body"])
+
+    def publish(self, event_id: str) -> None:
+        self.request("IngestFunction", "POST", "/v1.0/events", login(event_id))
+
+
+def check_delivery(stack: Deployed, receiver: Receiver) -> None:
+    webhook = stack.request("AdminFunction", "POST", "/config/v1.0/webhooks", sample_webhook("127.0.0.1", receiver))
+    letters = f"/config/v1.0/webhooks/{webhook['id']}/deadletters"
+
+    stack.publish("e1")
+    arrival = wait_for("the delivery", lambda: receiver.arrivals)[0]
+    expect("an event arrives through the delivery queue", arrival, Arrival("e1", login("e1").encode(), True))
+
+    receiver.status = 503
+    stack.publish("e2")
+    waiting = wait_for("the dead letter", lambda: stack.request("AdminFunction", "GET", letters)["events"])
+    expect("a refused one is a dead letter", [letter["eventId"] for letter in waiting], ["e2"])
+
+    receiver.status = 204
+    stack.request("ReconcilerFunction", "POST", f"{letters}/flush")
+    wait_for("the run's end", lambda: stack.request("ReconcilerFunction", "GET", f"{letters}/flush")["status"] != "running")
+    last = receiver.arrivals[-1]
+    expect("a flush redelivers it through the run queue", (last.event_id, json.loads(last.body).get("deadletter")), ("e2", True))
+
+
+def check(receiver: Receiver) -> None:
+    boto3.client("s3").create_bucket(Bucket="artifacts")
+    deploy()
+    expect("the stack is created", describe_stack()["StackStatus"], "CREATE_COMPLETE")
+    stack = Deployed()
+    check_delivery(stack, receiver)
+
+    deploy("RetentionDays=7")
+    expect("the stack is updated", describe_stack()["StackStatus"], "UPDATE_COMPLETE")
+    stack.publish("e3")
+    wait_for("a delivery after the update", lambda: receiver.arrivals[-1].event_id == "e3")
+
+    output_of(["sam", "delete", "--stack-name", STACK, "--region", os.environ["AWS_REGION"], "--no-prompts"])
+    expect("removing it leaves no function", boto3.client("lambda").list_functions()["Functions"], [])
+    tables = sorted(name for logical_id, name in stack.names.items() if logical_id.endswith("Table"))
+    expect("the tables stay", sorted(boto3.client("dynamodb").list_tables()["TableNames"]), tables)
+    secrets = [secret["Name"] for secret in boto3.client("secretsmanager").list_secrets()["SecretList"]]
+    expect("so does their key, alone", secrets, [stack.names["EncryptionKeySecret"]])
+
+
+def main(ministack: str) -> None:
+    port = free_port()
+    os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{port}"
+    # Left to itself, ministack listens on every interface.
+    loopback_only = {"BIND_HOST": "127.0.0.1", "IOT_MTLS_ENABLED": "0", "SFTP_ENABLED": "0"}
+    with tempfile.TemporaryDirectory() as scratch:
+        with server([ministack], port, {**loopback_only, "GATEWAY_PORT": str(port), "TMPDIR": scratch}):
+            check(Receiver("127.0.0.1"))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
