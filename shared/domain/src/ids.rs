@@ -41,7 +41,9 @@ impl EventId {
 
     /// The id that `text` spells, if it can be one.
     pub fn parse(text: &str) -> Option<Self> {
-        let fits = (1..=Self::MAX_LENGTH).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic());
+        // Without an early exit, the compiler checks many bytes at a time.
+        let is_visible = || text.bytes().fold(true, |so_far, byte| so_far & byte.is_ascii_graphic());
+        let fits = (1..=Self::MAX_LENGTH).contains(&text.len()) && is_visible();
         fits.then(|| Self(text.into()))
     }
 }

@@ -63,10 +63,12 @@ impl Store {
 
     fn build(sdk: &SdkConfig, settings: Settings, clock: Clock, metrics: metrics::Metrics) -> Self {
         let sdk = aws::with_timeouts(sdk);
-        let dynamodb = aws_sdk_dynamodb::Client::new(&sdk);
+        let dynamodb = aws_sdk_dynamodb::config::Builder::from(&sdk).interceptor(aws::Thrift);
+        let dynamodb = aws_sdk_dynamodb::Client::from_conf(dynamodb.build());
+        let sqs = aws_sdk_sqs::config::Builder::from(&sdk).interceptor(aws::Thrift);
         let table = |name: &str| aws::Table::new(dynamodb.clone(), name);
         Self(Arc::new(Inner {
-            sqs: aws_sdk_sqs::Client::new(&sdk),
+            sqs: aws_sdk_sqs::Client::from_conf(sqs.build()),
             secrets: secrets::Secrets::new(aws_sdk_secretsmanager::Client::new(&sdk), &settings),
             config: config::Config::new(table(&settings.config_table)),
             events: table(&settings.events_table),

@@ -39,7 +39,8 @@ impl Store {
     pub async fn publish(&self, events: &[Matched]) -> Result<Published, StoreError> {
         let mut seen = HashSet::with_capacity(events.len());
         let ids: Vec<&EventId> = events.iter().map(|each| &each.event.id).filter(|id| seen.insert(*id)).collect();
-        let mut known = join(self.events().known(&ids), self.slow_marks().refresh()).await.0?;
+        let stored = join(self.events().known(&ids), self.slow_marks().refresh()).await.0?;
+        let mut known: HashSet<EventId> = stored.iter().map(|stamp| stamp.id.clone()).collect();
 
         let (mut receipts, mut fresh) = (Vec::with_capacity(events.len()), Vec::with_capacity(events.len()));
         for each in events {
@@ -50,10 +51,12 @@ impl Store {
         }
         for chunk in chunks(&fresh) {
             let events: Vec<&Event> = chunk.iter().map(|each| &each.event).collect();
-            // Enqueue and index before storing: a stored id makes the publisher's retry a no-op.
-            try_join(self.enqueue(chunk), self.events().index(&events)).await?;
+            // Enqueue before storing: the publisher's retry delivers nothing for a stored id.
+            self.enqueue(chunk).await?;
             self.events().put(&events).await?;
         }
+        // This may be the retry of a request that failed between an event and its index page.
+        self.events().reindex(stored).await?;
         self.metrics().count(&[(Metric::EventsAccepted, fresh.len())]);
         Ok(Published { accepted: fresh.len(), duplicates: events.len() - fresh.len(), events: receipts })
     }

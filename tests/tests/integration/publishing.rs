@@ -1,11 +1,12 @@
 //! What `POST /v1.0/events` accepts and refuses.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use reqwest::Method;
 use serde_json::{Value, json};
-use tidings_infra::Hook;
+use tidings_infra::{Fault, Hook};
 
 use crate::support::{EVENTS, Receiver, Reply, TestStack, WEBHOOKS, webhook_config};
 
@@ -77,6 +78,39 @@ async fn the_same_id_twice_is_a_duplicate_and_gives_one_delivery() {
     assert_eq!((&within["accepted"], &within["duplicates"]), (&json!(1), &json!(1)));
     assert_eq!(receiver.ids(), ["a", "b"]);
     assert_eq!(stack.get(&format!("{EVENTS}/a")).await.expect(200)["version"], 1);
+}
+
+#[tokio::test]
+async fn a_retry_makes_an_event_that_was_stored_without_its_index_page_findable_once() {
+    let is_first = Arc::new(AtomicBool::new(true));
+    let hook = Hook::new(move |call, next| {
+        let dies = call.operation == "BatchWriteItem" && is_first.swap(false, Ordering::SeqCst);
+        async move {
+            if !dies {
+                return Ok(next.run(&call).await);
+            }
+            let mut request = call.json();
+            let writes = request["RequestItems"]["EventsTable"].as_array_mut().unwrap();
+            writes.retain(|write| write["PutRequest"]["Item"]["pk"]["S"] == "e#a");
+            next.run(&call.with_json(&request)).await;
+            Err(Fault::Crash)
+        }
+    });
+    let stack = TestStack::with(|options| options.hook = Some(hook)).await;
+    let event = json!({"id": "a", "event_type": "login", "time": 1_766_300_000_000_u64});
+    let found = async |query: &str| {
+        stack.get(&format!("{EVENTS}?{query}")).await.expect(200)["response"]["events"]["events"].clone()
+    };
+
+    assert!(stack.post(EVENTS, &event).await.status >= 500);
+    assert_eq!(found("from=0").await, json!([]));
+    for _ in 0..2 {
+        assert_eq!(stack.publish(&event).await["duplicates"], 1);
+        for query in ["from=0", "from=0&event_type=login", "range_type=indexed_at"] {
+            assert_eq!(found(query).await, json!([event]), "{query}");
+        }
+        assert_eq!(found("from=0&event_type=logout").await, json!([]));
+    }
 }
 
 #[tokio::test]

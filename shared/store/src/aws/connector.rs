@@ -22,6 +22,7 @@ pub(super) fn http_client() -> Result<SharedHttpClient, StartError> {
         .with_no_client_auth();
     let client = reqwest::Client::builder()
         .tls_backend_preconfigured(tls)
+        .user_agent(concat!("Tidings/", env!("CARGO_PKG_VERSION")))
         .no_proxy()
         .redirect(reqwest::redirect::Policy::none())
         .connect_timeout(Duration::from_secs(2))

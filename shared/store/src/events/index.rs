@@ -16,31 +16,48 @@ use crate::aws::{Item, Pager, Table, sortable, unique_suffix};
 const SHARDS: u32 = 32;
 /// A type is cut to this many characters, so a search must confirm it on the event.
 const TYPE_PREFIX: usize = 48;
+/// Keeps a page of the longest ids well under DynamoDB's 400 KB.
+const ENTRIES_IN_A_PAGE: usize = 100;
 
 /// The id, the type, and each of the two times that falls in the page's second.
 #[derive(Serialize, Deserialize)]
 struct Entry(EventId, Option<String>, Option<Millis>, Option<Millis>);
 
-/// The pages for some events: one for each second that holds a time of theirs.
-pub(super) fn pages(events: &[&Event]) -> Result<Vec<Item>, StoreError> {
+/// What the index says of an event.
+pub(crate) struct Stamp<'a> {
+    pub id: EventId,
+    pub event_type: Option<&'a str>,
+    pub time: Millis,
+    pub indexed_at: Millis,
+}
+
+impl<'a> Stamp<'a> {
+    pub(super) fn of(event: &'a Event) -> Self {
+        let Event { id, event_type, time, indexed_at, .. } = event;
+        Self { id: id.clone(), event_type: event_type.as_deref(), time: *time, indexed_at: *indexed_at }
+    }
+}
+
+/// The pages for one request's events: one for each second that holds a time of theirs.
+pub(super) fn pages<'a>(stamps: impl IntoIterator<Item = Stamp<'a>>) -> Result<Vec<Item>, StoreError> {
     let mut seconds: BTreeMap<i64, Vec<Entry>> = BTreeMap::new();
-    for event in events {
+    for Stamp { id, event_type, time, indexed_at } in stamps {
         let mut add = |second, time, indexed_at| {
-            let entry = Entry(event.id.clone(), event.event_type.as_deref().map(type_prefix), time, indexed_at);
+            let entry = Entry(id.clone(), event_type.map(type_prefix), time, indexed_at);
             seconds.entry(second).or_default().push(entry);
         };
-        if second(event.time) == second(event.indexed_at) {
-            add(second(event.time), Some(event.time), Some(event.indexed_at));
+        if second(time) == second(indexed_at) {
+            add(second(time), Some(time), Some(indexed_at));
         } else {
-            add(second(event.time), Some(event.time), None);
-            add(second(event.indexed_at), None, Some(event.indexed_at));
+            add(second(time), Some(time), None);
+            add(second(indexed_at), None, Some(indexed_at));
         }
     }
-    let page = |(second, entries): (i64, Vec<Entry>)| {
+    let page = |second: i64, entries: &[Entry]| {
         Item::key(partition(fastrand::u32(..SHARDS)), format!("{}#{}", sortable(second), unique_suffix()))
             .with_json("entries", &entries)
     };
-    seconds.into_iter().map(page).collect()
+    seconds.iter().flat_map(|(second, all)| all.chunks(ENTRIES_IN_A_PAGE).map(|some| page(*second, some))).collect()
 }
 
 /// Times before 1970 share the first second.

@@ -10,12 +10,13 @@
 mod index;
 mod search;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use tidings_domain::clock::Millis;
 use tidings_domain::event::Event;
 use tidings_domain::ids::EventId;
 
+use self::index::Stamp;
 pub use self::search::{Axis, Found, Position, Search};
 use crate::aws::{Item, Table};
 use crate::compress::{deflate, inflate};
@@ -46,27 +47,34 @@ impl<'a> Events<'a> {
     }
 
     /// Those of these distinct ids that were stored before.
-    pub(crate) async fn known(self, ids: &[&EventId]) -> Result<HashSet<EventId>, StoreError> {
+    pub(crate) async fn known(self, ids: &[&EventId]) -> Result<Vec<Stamp<'static>>, StoreError> {
         let now = self.0.now();
-        let items = self.table().get_many(ids.iter().copied().map(key).collect(), Some("pk, v, expires")).await?;
-        items.iter().filter(|item| item.is_live(now)).map(id_of).collect()
+        let items = self.table().get_many(ids.iter().copied().map(key).collect(), Some("pk, v, expires, t, i")).await?;
+        let stamp = |item: &Item| {
+            Ok(Stamp { id: id_of(item)?, event_type: None, time: item.number("t")?, indexed_at: item.number("i")? })
+        };
+        items.iter().filter(|item| item.is_live(now)).map(stamp).collect()
     }
 
-    /// Makes events findable by time. Until they are stored, searches pass over them.
-    pub(crate) async fn index(self, events: &[&Event]) -> Result<(), StoreError> {
-        // Longer than the events, which are written a moment later.
-        let expires = self.expiry() + tidings_domain::clock::MINUTE;
-        self.table().put_many(index::pages(events)?.into_iter().map(|page| page.expiring(expires)).collect()).await
-    }
-
-    /// Stores events with distinct ids.
+    /// Stores and indexes events with distinct ids. A failure can leave one stored and not indexed: see `reindex`.
     pub(crate) async fn put(self, events: &[&Event]) -> Result<(), StoreError> {
         let expires = self.expiry();
-        let item = |event: &&Event| {
+        let mut items = self.pages(events.iter().copied().map(Stamp::of))?;
+        for event in events {
             let item = key(&event.id).with_number("t", event.time).with_number("i", event.indexed_at);
-            Ok(item.with_bytes("body", deflate(&event.bytes)?).expiring(expires))
-        };
-        self.table().put_many(events.iter().map(item).collect::<Result<_, StoreError>>()?).await
+            items.push(item.with_bytes("body", deflate(&event.bytes)?).expiring(expires));
+        }
+        self.table().put_many(items).await
+    }
+
+    /// Makes sure that stored events can be found by time. Searches take two entries for an event as one.
+    pub(crate) async fn reindex(self, known: Vec<Stamp<'_>>) -> Result<(), StoreError> {
+        self.table().put_many(self.pages(known)?).await
+    }
+
+    fn pages<'e>(self, stamps: impl IntoIterator<Item = Stamp<'e>>) -> Result<Vec<Item>, StoreError> {
+        let expires = self.expiry();
+        Ok(index::pages(stamps)?.into_iter().map(|page| page.expiring(expires)).collect())
     }
 
     fn expiry(self) -> Millis {
