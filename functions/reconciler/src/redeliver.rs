@@ -25,7 +25,7 @@ pub(crate) struct Redeliverer {
 }
 
 impl Redeliverer {
-    /// The attempt, or `None` if none was made. The letter is removed only after a success.
+    /// The attempt, or `None` if none was made. After a success the caller removes the letter.
     pub async fn redeliver(
         self: Arc<Self>,
         webhook: Arc<Webhook>,
@@ -54,7 +54,6 @@ impl Redeliverer {
             }
         } else {
             tracing::info!(webhook = id, event = event.as_str(), attempt, status, ms, "redelivered");
-            store.dead_letters().delete(&webhook.id, &event).await?;
         }
         Ok(Some(Attempted { event, number: attempt, redelivery: true, ended, outcome }))
     }

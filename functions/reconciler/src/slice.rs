@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use futures::TryFutureExt;
 use tidings_domain::clock::{Millis, SECOND, duration};
 use tidings_domain::ids::{EventId, WebhookId};
 use tidings_domain::pace;
@@ -23,7 +24,11 @@ use crate::waiting::{Next, Waiting};
 /// No call starts after this. With the longest timeout it leaves the function's 120 seconds plenty of room.
 const LENGTH: Millis = 45 * SECOND;
 
-type Redelivery = Result<Option<Attempted>, StoreError>;
+/// A letter's two stages. Only the first takes a place in the window, so the receiver does not wait on our deletes.
+enum Stage {
+    Called(Option<Attempted>),
+    Removed,
+}
 
 struct Slice {
     store: Store,
@@ -35,8 +40,11 @@ struct Slice {
     second_pass: bool,
     /// Reserved turns under `ratePerSecond`.
     turns: VecDeque<Millis>,
-    in_flight: JoinSet<Redelivery>,
-    /// How many may be in flight. Each success adds one, which doubles it each round.
+    /// One task for each letter in hand.
+    in_flight: JoinSet<Result<Stage, StoreError>>,
+    /// Those of them that are in the first stage.
+    calling: usize,
+    /// How many may be in each stage. Each success adds one, which doubles it each round.
     window: usize,
     /// The attempts since the last beat.
     attempts: Vec<Attempted>,
@@ -62,6 +70,7 @@ pub(crate) async fn work(reconciler: &Reconciler, id: &WebhookId) -> Result<(), 
         turns: hold.run.place.turn.into_iter().collect(),
         redeliverer: Arc::new(redeliverer),
         in_flight: JoinSet::new(),
+        calling: 0,
         window: 1,
         attempts: Vec::new(),
         failure: None,
@@ -104,13 +113,14 @@ impl Slice {
                     Next::End if self.begin_second_pass().await? => {}
                     Next::End => return Ok(true),
                 }
-            } else if self.in_flight.len() >= self.window || self.left_under_limit() == 0 {
+            } else if self.is_window_full() || self.left_under_limit() == 0 {
                 self.wait(BEAT).await?;
             } else if let Some(early) = self.time_until_turn().await? {
                 self.wait(early.min(BEAT)).await?;
             } else if let Some((event, _)) = next.take() {
                 let redelivery = self.redeliverer.clone().redeliver(self.webhook.clone(), event);
-                self.in_flight.spawn(redelivery.with_current_subscriber());
+                self.in_flight.spawn(redelivery.map_ok(Stage::Called).with_current_subscriber());
+                self.calling += 1;
             }
         }
         if let Some((_, before)) = next {
@@ -148,6 +158,10 @@ impl Slice {
         self.land().await?;
         self.waiting = Waiting::at(&self.store, &self.webhook.id, &self.hold.run, &Place::default());
         Ok(!std::mem::replace(&mut self.second_pass, true))
+    }
+
+    fn is_window_full(&self) -> bool {
+        self.calling >= self.window || self.in_flight.len() >= 2 * self.window
     }
 
     fn left_under_limit(&self) -> u64 {
@@ -188,12 +202,19 @@ impl Slice {
         result
     }
 
-    fn note(&mut self, ended: Result<Redelivery, JoinError>) -> Result<(), StoreError> {
-        let Some(attempt) = ended.map_err(|_| StoreError::Unprocessed("a redelivery"))?? else { return Ok(()) };
+    fn note(&mut self, ended: Result<Result<Stage, StoreError>, JoinError>) -> Result<(), StoreError> {
+        let Stage::Called(attempt) = ended.map_err(|_| StoreError::Unprocessed("a redelivery"))?? else {
+            self.hold.run.actioned += 1;
+            return Ok(());
+        };
+        self.calling -= 1;
+        let Some(attempt) = attempt else { return Ok(()) };
         if let Some(reason) = attempt.outcome.failure.clone() {
             self.failure.get_or_insert(Failure { event_id: attempt.event.clone(), reason });
         } else {
-            self.hold.run.actioned += 1;
+            let (store, webhook, event) = (self.store.clone(), self.webhook.id.clone(), attempt.event.clone());
+            let removal = async move { store.dead_letters().delete(&webhook, &event).await.map(|()| Stage::Removed) };
+            self.in_flight.spawn(removal.with_current_subscriber());
             self.window =
                 (self.window + 1).min(self.webhook.notification.deadletters.flush_concurrency.max(1) as usize);
         }
