@@ -78,12 +78,12 @@ async fn a_waiting_delivery_is_back_before_its_turn_though_its_batch_took_long()
 
 #[tokio::test]
 async fn a_backlog_too_long_to_wait_for_becomes_dead_letters_and_none_is_lost() {
-    let (stack, receiver, id) = limited_to(json!(0.01)).await;
+    let (stack, receiver, id) = limited_to(json!(0.011)).await;
     stack.publish_ids(0..150).await;
     stack.settle().await;
     let at_once = stack.dead_letters(&id).await;
-    // Two hours hold 72 turns, beside the one taken at once.
-    assert_eq!(at_once.len(), 150 - 73);
+    // Two hours hold 79.2 turns, beside the one taken at once. The fraction keeps any from lying on the limit.
+    assert_eq!(at_once.len(), 150 - 80);
     assert!(
         at_once.iter().all(|letter| letter["attempts"] == 0 && letter["reason"].as_str().unwrap().contains("2 hours"))
     );
