@@ -1,4 +1,4 @@
-//! Times validating and matching one event: `cargo run --release --manifest-path bench/matching/Cargo.toml`.
+//! Times validating and matching one event. docs/performance.md has the command.
 //!
 //! The contenders take turns in rounds of well under a millisecond, so that a busy machine slows all alike, and a
 //! ratio is the median of the rounds' own ratios.

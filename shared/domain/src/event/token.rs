@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use wide::u8x16;
+
 /// Why and where a scan stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Fault {
@@ -83,26 +85,22 @@ fn rest_of_string(bytes: &[u8], mut at: usize) -> Result<usize, Fault> {
     }
 }
 
-/// The offset of the next quote, backslash or control character, looking at eight bytes at a time.
+/// The offset of the next quote, backslash or control character, looking at sixteen bytes at a time.
 #[inline(always)]
 fn plain_run(bytes: &[u8], mut at: usize) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    // Sets the top bit of each byte below `limit`. A borrow can mark later bytes falsely, never an earlier one.
-    let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word;
     // Said this way, the compiler checks the bounds once a turn.
-    let words_end = bytes.len().saturating_sub(7);
-    while at < words_end
-        && let Some(chunk) = bytes.get(at..at + 8).and_then(<[u8]>::first_chunk)
+    let chunks_end = bytes.len().saturating_sub(15);
+    while at < chunks_end
+        && let Some(chunk) = bytes.get(at..at + 16).and_then(<[u8]>::first_chunk)
     {
-        let word = u64::from_le_bytes(*chunk);
-        // Flipping this bit moves the quote (0x22) next to the control characters, so one test finds both.
-        let quote_or_control = below(word ^ (ONES * 0x02), 0x21);
-        let backslash = below(word ^ (ONES * u64::from(b'\\')), 1);
-        let stops = (quote_or_control | backslash) & (ONES << 7);
+        let chunk = u8x16::from_array(*chunk);
+        let equals = |byte: u8| chunk.simd_eq(u8x16::splat(byte));
+        let control = chunk.min(u8x16::splat(0x1f)).simd_eq(chunk);
+        let stops = (equals(b'"') | equals(b'\\') | control).to_bitmask();
         if stops != 0 {
-            return at + stops.trailing_zeros() as usize / 8;
+            return at + stops.trailing_zeros() as usize;
         }
-        at += 8;
+        at += 16;
     }
     while bytes.get(at).is_some_and(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)) {
         at += 1;
@@ -180,5 +178,26 @@ fn first_escape(text: &str) -> (char, usize) {
             _ => (char::REPLACEMENT_CHARACTER, 6),
         },
         Some(&itself) => (char::from(itself), 2),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_stops_only_at_a_quote_a_backslash_or_a_control_character_wherever_it_stands() {
+        const LENGTH: usize = 40;
+        for byte in 0..=u8::MAX {
+            let stops = byte == b'"' || byte == b'\\' || byte < b' ';
+            for place in 0..LENGTH {
+                let mut bytes = [b'a'; LENGTH];
+                bytes[place] = byte;
+                for start in 0..=LENGTH {
+                    let expected = if stops && start <= place { place } else { LENGTH };
+                    assert_eq!(plain_run(&bytes, start), expected, "{byte:#x} at {place}, from {start}");
+                }
+            }
+        }
     }
 }
