@@ -23,10 +23,11 @@ impl Endpoint {
     pub fn read(node: &Node, allowed: &AllowedNetworks) -> Result<Self, Invalid> {
         let text = node.string()?;
         let text = text.trim();
+        let too_long = |when: &str| {
+            node.invalid(format_args!("is over {MAX_URL_BYTES} bytes{when}, the limit")).with_code("limit_exceeded")
+        };
         if text.len() > MAX_URL_BYTES {
-            return Err(node
-                .invalid(format_args!("is over {MAX_URL_BYTES} bytes, the limit"))
-                .with_code("limit_exceeded"));
+            return Err(too_long(""));
         }
         // The parser would drop or rewrite these, and so call a URL other than the one shown.
         if text.contains(|c: char| c.is_control() || c == '\\') {
@@ -48,6 +49,10 @@ impl Endpoint {
             .check_url(&url)
             .map_err(|refused| node.invalid(format_args!("is refused: {refused}")).with_code("address_refused"))?;
         let text = if credentials.is_some() { url.as_str() } else { text }.to_owned();
+        // What is kept must pass this reader again, or the webhook could not be edited.
+        if text.len() > MAX_URL_BYTES {
+            return Err(too_long(" once percent-encoded"));
+        }
         Ok(Self { text, url, credentials })
     }
 

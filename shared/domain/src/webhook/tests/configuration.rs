@@ -139,3 +139,17 @@ fn a_refusal_names_the_field_and_the_cause() {
         assert!(complaint.starts_with(start), "{complaint}");
     }
 }
+
+#[test]
+fn a_url_is_held_to_its_limit_as_it_is_kept_so_that_it_can_be_put_back() {
+    // Taking the credentials out rewrites the URL, and each é becomes six bytes.
+    let with_path = |path: &str| json!({"urls": [format!("https://user:password@a.example/{path}")]});
+    let longest = format!("{}abcd", "é".repeat(679));
+
+    let webhook = created(with_path(&longest));
+    assert_eq!(webhook.urls[0].len(), 4096);
+    assert_eq!(read(shown(&webhook), Some(&webhook)).unwrap().urls, webhook.urls);
+
+    let complaint = read(with_path(&format!("{longest}e")), None).expect_err("one byte more").description;
+    assert_eq!(complaint, "urls[0] is over 4096 bytes once percent-encoded, the limit.");
+}
