@@ -203,7 +203,7 @@ impl Slice {
     }
 
     fn note(&mut self, ended: Result<Result<Stage, StoreError>, JoinError>) -> Result<(), StoreError> {
-        let Stage::Called(attempt) = ended.map_err(|_| StoreError::Unprocessed("a redelivery"))?? else {
+        let Stage::Called(attempt) = ended.map_err(|_| StoreError::Panicked("a redelivery"))?? else {
             self.hold.run.actioned += 1;
             return Ok(());
         };

@@ -8,7 +8,7 @@ use tidings_domain::webhook::Webhook;
 use tidings_store::StoreError;
 use tidings_store::dead_letters::{DeadLetter, Range};
 use tidings_store::metrics::Metric;
-use tidings_store::work::Mark;
+use tidings_store::watchlist::Watched;
 
 use crate::Reconciler;
 
@@ -28,27 +28,27 @@ impl Reconciler {
     }
 
     async fn tend_all(&self) -> Result<(), StoreError> {
-        let mut marks = self.store.work().marks().await?;
+        let mut entries = self.store.watchlist().entries().await?;
         // Should a tick run out of time, the next does not miss the same webhooks.
-        fastrand::shuffle(&mut marks);
-        let tend = |mark: Mark| async move {
-            let tended = self.tend(&mark).await;
+        fastrand::shuffle(&mut entries);
+        let tend = |entry: Watched| async move {
+            let tended = self.tend(&entry).await;
             tended.inspect_err(
-                |error| tracing::error!(webhook = %mark.webhook, %error, "a tick could not tend a webhook"),
+                |error| tracing::error!(webhook = %entry.webhook, %error, "a tick could not tend a webhook"),
             )
         };
-        let results: Vec<_> = stream::iter(marks).map(tend).buffer_unordered(WEBHOOKS_AT_ONCE).collect().await;
+        let results: Vec<_> = stream::iter(entries).map(tend).buffer_unordered(WEBHOOKS_AT_ONCE).collect().await;
         let expiring = results.iter().filter(|result| matches!(result, Ok(true))).count();
         self.store.metrics().count(&[(Metric::WebhooksWithExpiringLetters, expiring)]);
         results.into_iter().try_for_each(|result| result.map(drop))
     }
 
     /// Whether the webhook has letters that will soon expire.
-    async fn tend(&self, mark: &Mark) -> Result<bool, StoreError> {
+    async fn tend(&self, entry: &Watched) -> Result<bool, StoreError> {
         let (store, looked) = (&self.store, self.store.clock().now());
-        let Some(webhook) = store.webhooks().get(&mark.webhook).await? else {
-            if !store.dead_letters().delete_before(&mark.webhook, Millis::MAX).await?.more {
-                store.work().clear_if_idle(mark, looked).await?;
+        let Some(webhook) = store.webhooks().get(&entry.webhook).await? else {
+            if !store.dead_letters().delete_before(&entry.webhook, Millis::MAX).await?.more {
+                store.watchlist().remove_if_idle(entry, looked).await?;
             }
             return Ok(false);
         };
@@ -65,9 +65,9 @@ impl Reconciler {
         } else if !is_running && !oldest.is_empty() && wants_automatic_run(&webhook, health.status, run.as_ref(), now) {
             store.runs().start(&webhook, Trigger::Automatic, Arguments::default()).await?;
         }
-        let awaits_news = self.announce(mark, &webhook, &health).await?;
+        let awaits_news = self.announce(entry, &webhook, &health).await?;
         if !is_running && oldest.is_empty() && !awaits_news {
-            store.work().clear_if_idle(mark, looked).await?;
+            store.watchlist().remove_if_idle(entry, looked).await?;
         }
         Ok(oldest.iter().any(|letter| letter.expires - now < EXPIRY_WARNING))
     }

@@ -1,7 +1,7 @@
 //! Raw deflate, which fits a typical 1 KB event and its keys into one write unit.
 
 use std::cell::RefCell;
-use std::io::Read;
+use std::io::{self, Read};
 
 use flate2::{Compress, Compression, FlushCompress, Status};
 
@@ -21,14 +21,15 @@ pub(crate) fn deflate(plain: &[u8]) -> Result<Vec<u8>, StoreError> {
     });
     match status {
         Ok(Status::StreamEnd) => Ok(packed),
-        _ => Err(StoreError::Unprocessed("compression")),
+        Ok(_) => Err(StoreError::unencodable("body")(io::Error::from(io::ErrorKind::WriteZero))),
+        Err(error) => Err(StoreError::unencodable("body")(error)),
     }
 }
 
 pub(crate) fn inflate(packed: &[u8]) -> Result<Vec<u8>, StoreError> {
     let mut plain = Vec::with_capacity(packed.len() * 3);
     let read = flate2::bufread::DeflateDecoder::new(packed).read_to_end(&mut plain);
-    read.map(|_| plain).map_err(|_| StoreError::Unreadable("compressed body"))
+    read.map(|_| plain).map_err(StoreError::undecodable("compressed body"))
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ mod aws;
 mod compress;
 mod config;
 pub mod dead_letters;
+mod deprecated;
 mod error;
 pub mod events;
 pub mod metrics;
@@ -18,7 +19,7 @@ pub mod runs;
 mod secrets;
 pub mod sessions;
 pub mod settings;
-pub mod work;
+pub mod watchlist;
 
 use std::sync::Arc;
 
@@ -26,13 +27,17 @@ use aws_types::SdkConfig;
 use tidings_domain::clock::{Clock, Millis};
 
 pub use crate::config::{ApiKey, Keys, NewKey, SlowMarks, Webhooks, WriteError};
-pub use crate::error::{StartError, StoreError};
+#[expect(deprecated)]
+pub use crate::deprecated::work;
+pub use crate::error::{Cause, StartError, StoreError};
 pub use crate::rate::Rates;
 pub use crate::settings::{SettingError, Settings};
 
 /// One function instance's access to everything that Tidings keeps.
 #[derive(Clone)]
-pub struct Store(Arc<Inner>);
+pub struct Store {
+    inner: Arc<Inner>,
+}
 
 struct Inner {
     settings: Settings,
@@ -45,7 +50,7 @@ struct Inner {
     dead_letters: aws::Table,
     activity: aws::Table,
     tallies: activity::Tallies,
-    touches: work::Touches,
+    watch_renewals: watchlist::Renewals,
 }
 
 impl Store {
@@ -63,82 +68,81 @@ impl Store {
 
     fn build(sdk: &SdkConfig, settings: Settings, clock: Clock, metrics: metrics::Metrics) -> Self {
         let sdk = aws::with_timeouts(sdk);
-        let dynamodb = aws_sdk_dynamodb::config::Builder::from(&sdk).interceptor(aws::Thrift);
-        let dynamodb = aws_sdk_dynamodb::Client::from_conf(dynamodb.build());
-        let sqs = aws_sdk_sqs::config::Builder::from(&sdk).interceptor(aws::Thrift);
+        let dynamodb = aws_sdk_dynamodb::Client::new(&sdk);
         let table = |name: &str| aws::Table::new(dynamodb.clone(), name);
-        Self(Arc::new(Inner {
-            sqs: aws_sdk_sqs::Client::from_conf(sqs.build()),
+        let inner = Inner {
+            sqs: aws_sdk_sqs::Client::new(&sdk),
             secrets: secrets::Secrets::new(aws_sdk_secretsmanager::Client::new(&sdk), &settings),
             config: config::Config::new(table(&settings.config_table)),
             events: table(&settings.events_table),
             dead_letters: table(&settings.dead_letters_table),
             activity: table(&settings.activity_table),
             tallies: activity::Tallies::default(),
-            touches: work::Touches::default(),
+            watch_renewals: watchlist::Renewals::default(),
             settings,
             clock,
             metrics,
-        }))
+        };
+        Self { inner: Arc::new(inner) }
     }
 
     pub fn settings(&self) -> &Settings {
-        &self.0.settings
+        &self.inner.settings
     }
 
     pub fn clock(&self) -> &Clock {
-        &self.0.clock
+        &self.inner.clock
     }
 
     pub fn metrics(&self) -> &metrics::Metrics {
-        &self.0.metrics
+        &self.inner.metrics
     }
 
     pub fn keys(&self) -> Keys<'_> {
-        Keys(self)
+        Keys { store: self }
     }
 
     pub fn webhooks(&self) -> Webhooks<'_> {
-        Webhooks(self)
+        Webhooks { store: self }
     }
 
     pub fn slow_marks(&self) -> SlowMarks<'_> {
-        SlowMarks(self)
+        SlowMarks { store: self }
     }
 
     pub fn events(&self) -> events::Events<'_> {
-        events::Events(self)
+        events::Events { store: self }
     }
 
     pub fn queues(&self) -> queue::Queues<'_> {
-        queue::Queues(self)
+        queue::Queues { store: self }
     }
 
     pub fn dead_letters(&self) -> dead_letters::DeadLetters<'_> {
-        dead_letters::DeadLetters(self)
+        dead_letters::DeadLetters { store: self }
     }
 
     pub fn activity(&self) -> activity::Activity<'_> {
-        activity::Activity(self)
+        activity::Activity { store: self }
     }
 
     pub fn runs(&self) -> runs::Runs<'_> {
-        runs::Runs(self)
+        runs::Runs { store: self }
     }
 
-    pub fn work(&self) -> work::Work<'_> {
-        work::Work(self)
+    pub fn watchlist(&self) -> watchlist::Watchlist<'_> {
+        watchlist::Watchlist { store: self }
     }
 
     pub fn rates(&self) -> Rates<'_> {
-        Rates(self)
+        Rates { store: self }
     }
 
     pub fn sessions(&self) -> sessions::Sessions<'_> {
-        sessions::Sessions(self)
+        sessions::Sessions { store: self }
     }
 
     fn now(&self) -> Millis {
-        self.0.clock.now()
+        self.inner.clock.now()
     }
 }

@@ -39,8 +39,9 @@ impl Store {
     pub async fn publish(&self, events: &[Matched]) -> Result<Published, StoreError> {
         let mut seen = HashSet::with_capacity(events.len());
         let ids: Vec<&EventId> = events.iter().map(|each| &each.event.id).filter(|id| seen.insert(*id)).collect();
-        let stored = join(self.events().known(&ids), self.slow_marks().refresh()).await.0?;
-        let mut known: HashSet<EventId> = stored.iter().map(|stamp| stamp.id.clone()).collect();
+        let (stored, ()) = join(self.events().known(&ids), self.slow_marks().refresh()).await;
+        let stored = stored?;
+        let mut known: HashSet<EventId> = stored.iter().map(|summary| summary.id.clone()).collect();
 
         let (mut receipts, mut fresh) = (Vec::with_capacity(events.len()), Vec::with_capacity(events.len()));
         for each in events {

@@ -15,12 +15,14 @@ const MICROS_IN_A_MILLI: i64 = 1000;
 
 /// The counters.
 #[derive(Clone, Copy)]
-pub struct Rates<'a>(pub(crate) &'a Store);
+pub struct Rates<'a> {
+    pub(crate) store: &'a Store,
+}
 
 impl Rates<'_> {
     /// Reserves `count` turns, `gap` microseconds apart. `None` if the first would be over 2 hours away.
     pub async fn reserve(self, webhook: &WebhookId, gap: i64, count: usize) -> Result<Option<Vec<Turn>>, StoreError> {
-        let (table, key) = (&self.0.0.activity, Item::key(format!("rate#{webhook}"), gap.to_string()));
+        let (table, key) = (&self.store.inner.activity, Item::key(format!("rate#{webhook}"), gap.to_string()));
         let count = i64::try_from(count).unwrap_or(i64::MAX);
         let span = gap.saturating_mul(count);
         let turn = |first: i64, index: i64| Turn {
@@ -30,7 +32,7 @@ impl Rates<'_> {
         let turns_from = |first: i64| Some((0..count).map(|index| turn(first, index)).collect());
         for tried in 0..TRIES {
             back_off(tried).await;
-            let now: Millis = self.0.now();
+            let now: Millis = self.store.now();
             let (present, horizon) = (now * MICROS_IN_A_MILLI, (now + LONGEST_WAIT) * MICROS_IN_A_MILLI);
             let values = |condition| {
                 let expires = (now + DAY + span / MICROS_IN_A_MILLI) / 1000;

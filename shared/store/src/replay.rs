@@ -68,8 +68,7 @@ impl Store {
     ) -> Result<usize, StoreError> {
         let mut matching = Vec::new();
         for event in events {
-            let read =
-                read_own(event.bytes.clone(), event.time, matcher).map_err(|_| StoreError::Unreadable("event"))?;
+            let read = read_own(event.bytes.clone(), event.time, matcher).map_err(StoreError::undecodable("event"))?;
             if !read.webhooks.is_empty() && !tidings_domain::health::is_about(&read.event, &webhook.id) {
                 matching.push(Matched { event, webhooks: read.webhooks });
             }

@@ -14,7 +14,9 @@ const LONGEST_INTERVAL: Millis = 366 * DAY;
 
 /// The runs.
 #[derive(Clone, Copy)]
-pub struct Runs<'a>(pub(crate) &'a Store);
+pub struct Runs<'a> {
+    pub(crate) store: &'a Store,
+}
 
 impl Runs<'_> {
     /// The webhook's current or last run. Show it through [`Run::state`], which hides an old result.
@@ -28,25 +30,25 @@ impl Runs<'_> {
     pub async fn start(self, webhook: &Webhook, trigger: Trigger, arguments: Arguments) -> Result<Run, StoreError> {
         let interval = Millis::from(webhook.notification.deadletters.flush_interval_mins) * MINUTE;
         let stands = |run: &Run| {
-            let now = self.0.now();
+            let now = self.store.now();
             run.is_running(now) || (trigger == Trigger::Automatic && !run.automatic_is_due(interval, now))
         };
         let before = self.get(&webhook.id).await?;
         if let Some(run) = before.clone().filter(stands) {
             return Ok(run);
         }
-        // The mark lets a tick resume the run, should the nudge or its worker be lost.
-        self.0.work().touch(&webhook.id).await?;
-        let waiting = self.0.dead_letters().count_in(&webhook.id, arguments.times()).await?.count;
+        // The watchlist lets a tick resume the run, should the nudge or its worker be lost.
+        self.store.watchlist().watch(&webhook.id).await?;
+        let waiting = self.store.dead_letters().count_in(&webhook.id, arguments.times()).await?.count;
         // A run that began since the first look is a simultaneous flush's, even if it has already ended.
         let is_simultaneous = |run: &Run| before.as_ref().is_none_or(|before| before.id != run.id);
         let begin = |last: Option<&Run>| match last {
             Some(last) if stands(last) || is_simultaneous(last) => None,
-            _ => Some(Run::begin(trigger, arguments.clone(), waiting, last, self.0.now())),
+            _ => Some(Run::begin(trigger, arguments.clone(), waiting, last, self.store.now())),
         };
         let run = self.update(&webhook.id, begin).await?.ok_or(StoreError::Unreadable("run"))?;
-        if run.needs_worker(self.0.now())
-            && let Err(error) = self.0.queues().nudge(&webhook.id).await
+        if run.needs_worker(self.store.now())
+            && let Err(error) = self.store.queues().nudge(&webhook.id).await
         {
             tracing::warn!(webhook = %webhook.id, %error, "a run waits for the next tick to find it a worker");
         }
@@ -56,8 +58,8 @@ impl Runs<'_> {
     /// Cancels the run if it is running. Its worker starts no call once it has noticed, within about a second.
     pub async fn cancel(self, webhook: &WebhookId) -> Result<Option<Run>, StoreError> {
         let cancel = |run: Option<&Run>| {
-            let mut run = run.filter(|run| run.is_running(self.0.now()))?.clone();
-            run.end(Status::Cancelled, self.0.now());
+            let mut run = run.filter(|run| run.is_running(self.store.now()))?.clone();
+            run.end(Status::Cancelled, self.store.now());
             Some(run)
         };
         self.update(webhook, cancel).await
@@ -87,7 +89,7 @@ impl Runs<'_> {
                 Some(read) => Condition::new("stamp = :read").with(":read", text(read)),
                 None => Condition::new("attribute_not_exists(pk)"),
             };
-            if self.0.0.activity.put_if(item, unchanged).await? {
+            if self.store.inner.activity.put_if(item, unchanged).await? {
                 return Ok(Some(next));
             }
         }
@@ -95,7 +97,7 @@ impl Runs<'_> {
     }
 
     async fn read(self, webhook: &WebhookId) -> Result<Option<(String, Run)>, StoreError> {
-        let item = self.0.0.activity.get(key(webhook)).await?;
+        let item = self.store.inner.activity.get(key(webhook)).await?;
         item.map(|item| Ok((item.text("stamp")?.to_string(), item.json("body")?))).transpose()
     }
 }

@@ -49,13 +49,13 @@ impl Secrets {
         self.encryption_key()
             .await?
             .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::from(owner), &mut plain)
-            .map_err(|_| StoreError::WrongKey)?;
+            .map_err(|_| StoreError::Encryption)?;
         plain.extend(nonce);
         Ok(plain)
     }
 
     pub async fn open(&self, owner: &str, sealed: &[u8]) -> Result<Vec<u8>, StoreError> {
-        let (cipher, nonce) = sealed.split_last_chunk().ok_or(StoreError::Unreadable("webhook"))?;
+        let (cipher, nonce) = sealed.split_last_chunk().ok_or(StoreError::Unreadable("sealed value"))?;
         let mut buffer = cipher.to_vec();
         let key = self.encryption_key().await?;
         let plain = key.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(owner), &mut buffer);
@@ -66,7 +66,7 @@ impl Secrets {
         let derive = || async {
             let secret = self.read(&self.encryption_key_id).await?;
             let material = hkdf::Salt::new(hkdf::HKDF_SHA256, b"tidings").extract(secret.trim().as_bytes());
-            let key = material.expand(&[b"webhooks v1"], &AES_256_GCM).map_err(|_| StoreError::WrongKey)?;
+            let key = material.expand(&[b"webhooks v1"], &AES_256_GCM).map_err(|_| StoreError::Encryption)?;
             Ok(LessSafeKey::new(UnboundKey::from(key)))
         };
         self.encryption_key.get_or_try_init(derive).await
@@ -75,13 +75,13 @@ impl Secrets {
     async fn read(&self, id: &str) -> Result<String, StoreError> {
         let answer =
             self.client.get_secret_value().secret_id(id).send().await.map_err(StoreError::of("GetSecretValue"))?;
-        answer.secret_string.filter(|secret| !secret.trim().is_empty()).ok_or(StoreError::Unreadable("secret"))
+        answer.secret_string.filter(|secret| !secret.trim().is_empty()).ok_or(StoreError::EmptySecret)
     }
 }
 
 /// Bytes from the operating system's secure generator.
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], StoreError> {
     let mut bytes = [0; N];
-    SystemRandom::new().fill(&mut bytes).map_err(|_| StoreError::Unprocessed("the system's random generator"))?;
+    SystemRandom::new().fill(&mut bytes).map_err(|_| StoreError::NoRandomness)?;
     Ok(bytes)
 }

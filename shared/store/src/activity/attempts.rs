@@ -58,7 +58,7 @@ impl Activity<'_> {
         event: Option<&EventId>,
         cursor: Option<&str>,
     ) -> BoxStream<'static, Result<Attempt, StoreError>> {
-        let (low, high) = (sortable(self.0.now() - KEPT + 1), cursor.unwrap_or("~").to_string());
+        let (low, high) = (sortable(self.store.now() - KEPT + 1), cursor.unwrap_or("~").to_string());
         let partitions = match event {
             Some(event) => vec![of_event(webhook, event)],
             None => (0..SHARDS).map(|shard| of_shard(webhook, shard)).collect(),

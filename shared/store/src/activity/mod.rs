@@ -22,7 +22,9 @@ use crate::{Store, StoreError};
 
 /// Health, statistics and the attempt log.
 #[derive(Clone, Copy)]
-pub struct Activity<'a>(pub(crate) &'a Store);
+pub struct Activity<'a> {
+    pub(crate) store: &'a Store,
+}
 
 /// An attempt that has ended.
 pub struct Attempted {
@@ -51,16 +53,17 @@ impl<'a> Activity<'a> {
         let logged = attempts.iter().filter(|attempt| logs_all || failed(attempt)).collect();
         let watch = async {
             // A failure may have taken the webhook down, which the next tick must announce.
-            if attempts.iter().any(failed) { self.0.work().touch(&webhook.id).await } else { Ok(()) }
+            if attempts.iter().any(failed) { self.store.watchlist().watch(&webhook.id).await } else { Ok(()) }
         };
-        let results = futures::join!(self.tally(webhook, calls.collect()), self.log(&webhook.id, logged), watch);
-        if let Err(error) = results.0.and(results.1).and(results.2) {
+        let (tallied, logged, watched) =
+            futures::join!(self.tally(webhook, calls.collect()), self.log(&webhook.id, logged), watch);
+        if let Err(error) = tallied.and(logged).and(watched) {
             tracing::warn!(webhook = %webhook.id, %error, "health or the attempt log could not be written");
         }
     }
 
     pub async fn health(self, webhook: &Webhook) -> Result<Health, StoreError> {
-        let (now, window) = (self.0.now(), self.0.settings().health_window);
+        let (now, window) = (self.store.now(), self.store.settings().health_window);
         let snapshots = self.snapshots(&webhook.id, hour_of(now - window), Millis::MAX).await?;
         Ok(Health::of(&webhook.urls, &snapshots, now, window))
     }
@@ -68,10 +71,10 @@ impl<'a> Activity<'a> {
     /// The statistics of the hour that holds `at`, and of the 24 hours that end with it.
     pub async fn stats(self, webhook: &Webhook, at: Millis) -> Result<Stats, StoreError> {
         let snapshots = self.snapshots(&webhook.id, Stats::first_hour(at), hour_of(at)).await?;
-        Ok(Stats::of(webhook.id.clone(), &webhook.urls, &snapshots, at, self.0.settings().health_window))
+        Ok(Stats::of(webhook.id.clone(), &webhook.urls, &snapshots, at, self.store.settings().health_window))
     }
 
     fn table(self) -> &'a Table {
-        &self.0.0.activity
+        &self.store.inner.activity
     }
 }

@@ -22,10 +22,12 @@ const MOST_WEBHOOKS: usize = 4096;
 
 /// This instance's tallies.
 #[derive(Default)]
-pub(crate) struct Tallies(Mutex<HashMap<WebhookId, Arc<Ledger>>>);
+pub(crate) struct Tallies {
+    by_webhook: Mutex<HashMap<WebhookId, Arc<Counter>>>,
+}
 
 #[derive(Default)]
-struct Ledger {
+struct Counter {
     uncounted: Mutex<Vec<Call>>,
     /// Locked for the length of a write, so that the calls arriving meanwhile share the next.
     current: tokio::sync::Mutex<Option<(Item, Snapshot)>>,
@@ -36,20 +38,20 @@ impl Activity<'_> {
         if calls.is_empty() {
             return Ok(());
         }
-        let ledger = self.ledger(&webhook.id);
-        ledger.uncounted.lock().extend(calls);
-        let mut current = ledger.current.lock().await;
-        let calls = std::mem::take(&mut *ledger.uncounted.lock());
+        let counter = self.counter(&webhook.id);
+        counter.uncounted.lock().extend(calls);
+        let mut current = counter.current.lock().await;
+        let calls = std::mem::take(&mut *counter.uncounted.lock());
         if calls.is_empty() {
             return Ok(());
         }
-        let now = self.0.now();
+        let now = self.store.now();
         let (key, snapshot) = match current.take().filter(|(_, snapshot)| snapshot.hour() >= hour_of(now)) {
             Some(this_hours) => current.insert(this_hours),
             None => current.insert(Box::pin(self.begin_hour(webhook, now)).await?),
         };
         for call in calls {
-            snapshot.count(call, self.0.settings().health_window);
+            snapshot.count(call, self.store.settings().health_window);
         }
         self.table().put(key.clone().with_json("body", snapshot)?.expiring(now + KEPT)).await
     }
@@ -61,7 +63,7 @@ impl Activity<'_> {
         first: Millis,
         last: Millis,
     ) -> Result<Vec<Snapshot>, StoreError> {
-        let now = self.0.now();
+        let now = self.store.now();
         let read_shard = |shard| async move {
             let query = self.table().query(partition(webhook, shard)).between("0", format!("{}~", sortable(last)));
             let mut items = query.descending(true).first_page(8).stream();
@@ -87,12 +89,12 @@ impl Activity<'_> {
         ))
     }
 
-    fn ledger(self, webhook: &WebhookId) -> Arc<Ledger> {
-        let mut ledgers = self.0.0.tallies.0.lock();
-        if ledgers.len() >= MOST_WEBHOOKS && !ledgers.contains_key(webhook) {
-            ledgers.clear();
+    fn counter(self, webhook: &WebhookId) -> Arc<Counter> {
+        let mut counters = self.store.inner.tallies.by_webhook.lock();
+        if counters.len() >= MOST_WEBHOOKS && !counters.contains_key(webhook) {
+            counters.clear();
         }
-        ledgers.entry(webhook.clone()).or_default().clone()
+        counters.entry(webhook.clone()).or_default().clone()
     }
 }
 

@@ -31,16 +31,18 @@ pub(super) fn http_client() -> Result<SharedHttpClient, StartError> {
         .pool_max_idle_per_host(128)
         .build()
         .map_err(|error| failed(&error))?;
-    let connector = SharedHttpConnector::new(Reqwest(client));
+    let connector = SharedHttpConnector::new(Reqwest { client });
     Ok(http_client_fn(move |_, _| connector.clone()))
 }
 
 #[derive(Debug)]
-struct Reqwest(reqwest::Client);
+struct Reqwest {
+    client: reqwest::Client,
+}
 
 impl HttpConnector for Reqwest {
     fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
-        HttpConnectorFuture::new(exchange(self.0.clone(), request))
+        HttpConnectorFuture::new(exchange(self.client.clone(), request))
     }
 }
 

@@ -17,7 +17,9 @@ pub(crate) type Attributes = HashMap<String, AttributeValue>;
 
 /// An item or a key.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Item(pub Attributes);
+pub(crate) struct Item {
+    pub attributes: Attributes,
+}
 
 pub(crate) fn text(value: impl Into<String>) -> AttributeValue {
     AttributeValue::S(value.into())
@@ -35,7 +37,7 @@ impl Item {
 
     /// Takes what DynamoDB answered, unless a later Tidings wrote it.
     pub fn read(attributes: Attributes) -> Result<Self, StoreError> {
-        let item = Self(attributes);
+        let item = Self { attributes };
         match item.number("v")? {
             ..=VERSION => Ok(item),
             newer => Err(StoreError::NewerFormat(newer)),
@@ -44,7 +46,7 @@ impl Item {
 
     /// What is written: the attributes and the format version.
     pub fn stamped(self) -> Attributes {
-        self.with_number("v", VERSION).0
+        self.with_number("v", VERSION).attributes
     }
 
     pub fn with_text(self, name: &str, value: impl Into<String>) -> Self {
@@ -60,7 +62,8 @@ impl Item {
     }
 
     pub fn with_json(self, name: &'static str, value: &impl Serialize) -> Result<Self, StoreError> {
-        Ok(self.with_text(name, serde_json::to_string(value).map_err(|_| StoreError::Unreadable(name))?))
+        let json = serde_json::to_string(value).map_err(StoreError::unencodable(name))?;
+        Ok(self.with_text(name, json))
     }
 
     /// Has DynamoDB remove the item some time after `instant`.
@@ -69,27 +72,27 @@ impl Item {
     }
 
     fn with(mut self, name: &str, value: AttributeValue) -> Self {
-        self.0.insert(name.into(), value);
+        self.attributes.insert(name.into(), value);
         self
     }
 
     pub fn text(&self, name: &'static str) -> Result<&str, StoreError> {
-        let value = self.0.get(name).and_then(|value| value.as_s().ok());
+        let value = self.attributes.get(name).and_then(|value| value.as_s().ok());
         value.map(String::as_str).ok_or(StoreError::Unreadable(name))
     }
 
     pub fn number(&self, name: &'static str) -> Result<i64, StoreError> {
-        let value = self.0.get(name).and_then(|value| value.as_n().ok());
+        let value = self.attributes.get(name).and_then(|value| value.as_n().ok());
         value.and_then(|digits| digits.parse().ok()).ok_or(StoreError::Unreadable(name))
     }
 
     pub fn bytes(&self, name: &'static str) -> Result<&[u8], StoreError> {
-        let value = self.0.get(name).and_then(|value| value.as_b().ok());
+        let value = self.attributes.get(name).and_then(|value| value.as_b().ok());
         value.map(Blob::as_ref).ok_or(StoreError::Unreadable(name))
     }
 
     pub fn json<T: DeserializeOwned>(&self, name: &'static str) -> Result<T, StoreError> {
-        serde_json::from_str(self.text(name)?).map_err(|_| StoreError::Unreadable(name))
+        serde_json::from_str(self.text(name)?).map_err(StoreError::bad_json(name))
     }
 
     /// When the item expires, if ever.
@@ -111,6 +114,6 @@ mod tests {
     fn an_item_of_a_later_format_is_refused_rather_than_misread() {
         assert!(Item::read(Item::key("a", "b").stamped()).is_ok());
         let later = Item::key("a", "b").with_number("v", VERSION + 1);
-        assert!(matches!(Item::read(later.0), Err(StoreError::NewerFormat(2))));
+        assert!(matches!(Item::read(later.attributes), Err(StoreError::NewerFormat(2))));
     }
 }

@@ -4,7 +4,6 @@ mod connector;
 mod item;
 mod query;
 mod table;
-mod thrift;
 
 use std::time::Duration;
 
@@ -22,7 +21,6 @@ use aws_types::sdk_config::SharedCredentialsProvider;
 pub(crate) use self::item::{Item, VERSION, number, text};
 pub(crate) use self::query::{Pager, Query, merge};
 pub(crate) use self::table::{Condition, Table};
-pub(crate) use self::thrift::Thrift;
 use crate::{SettingError, StartError};
 
 /// Lambda gives the region and the credentials in variables, so no other source is tried.

@@ -12,7 +12,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use super::item::Attributes;
 use super::{BATCH_TRIES, Item, back_off};
-use crate::StoreError;
+use crate::error::{ServiceError, StoreError};
 
 const KEYS_IN_A_READ: usize = 100;
 const ITEMS_IN_A_WRITE: usize = 25;
@@ -52,7 +52,7 @@ impl Table {
     }
 
     pub async fn get(&self, key: Item) -> Result<Option<Item>, StoreError> {
-        let call = self.client.get_item().table_name(&*self.name).set_key(Some(key.0)).consistent_read(true);
+        let call = self.client.get_item().table_name(&*self.name).set_key(Some(key.attributes)).consistent_read(true);
         Box::pin(call.send()).await.map_err(StoreError::of("GetItem"))?.item.map(Item::read).transpose()
     }
 
@@ -70,7 +70,7 @@ impl Table {
 
     /// The updated item, if the condition held. An empty condition always does.
     pub async fn update_if(&self, key: Item, update: &str, condition: Condition) -> Result<Option<Item>, StoreError> {
-        let call = self.client.update_item().table_name(&*self.name).set_key(Some(key.0));
+        let call = self.client.update_item().table_name(&*self.name).set_key(Some(key.attributes));
         let call = call
             .update_expression(update)
             .set_condition_expression((!condition.expression.is_empty()).then(|| condition.expression.into()))
@@ -81,13 +81,13 @@ impl Table {
     }
 
     pub async fn delete(&self, key: Item) -> Result<(), StoreError> {
-        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.0));
+        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.attributes));
         Box::pin(call.send()).await.map(drop).map_err(StoreError::of("DeleteItem"))
     }
 
     /// Whether the condition held.
     pub async fn delete_if(&self, key: Item, condition: Condition) -> Result<bool, StoreError> {
-        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.0));
+        let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.attributes));
         let call = call.condition_expression(condition.expression).set_expression_attribute_values(condition.values());
         Ok(unless_refused(Box::pin(call.send()).await, "DeleteItem")?.is_some())
     }
@@ -99,7 +99,8 @@ impl Table {
     }
 
     async fn get_batch(&self, keys: Vec<Item>, projection: Option<&str>) -> Result<Vec<Item>, StoreError> {
-        let (mut keys, mut found): (Vec<Attributes>, _) = (keys.into_iter().map(|key| key.0).collect(), Vec::new());
+        let (mut keys, mut found): (Vec<Attributes>, _) =
+            (keys.into_iter().map(|key| key.attributes).collect(), Vec::new());
         let mut fruitless = 0;
         while !keys.is_empty() {
             if fruitless == BATCH_TRIES {
@@ -108,7 +109,10 @@ impl Table {
             back_off(fruitless).await;
             let asked = keys.len();
             let wanted = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(true);
-            let wanted = wanted.set_projection_expression(projection.map(String::from)).build().map_err(unbuildable)?;
+            let wanted = wanted
+                .set_projection_expression(projection.map(String::from))
+                .build()
+                .map_err(StoreError::unbuildable)?;
             let call = self.client.batch_get_item().request_items(&*self.name, wanted);
             let answer = Box::pin(call.send()).await.map_err(StoreError::of("BatchGetItem"))?;
             for attributes in answer.responses.into_iter().flatten().flat_map(|(_, items)| items) {
@@ -123,7 +127,7 @@ impl Table {
     /// Writes items whose keys are distinct.
     pub async fn put_many(&self, items: Vec<Item>) -> Result<(), StoreError> {
         let put = |item: Item| {
-            let put = PutRequest::builder().set_item(Some(item.stamped())).build().map_err(unbuildable)?;
+            let put = PutRequest::builder().set_item(Some(item.stamped())).build().map_err(StoreError::unbuildable)?;
             Ok(WriteRequest::builder().put_request(put).build())
         };
         self.write_many(items.into_iter().map(put).collect::<Result<_, _>>()?).await
@@ -132,7 +136,8 @@ impl Table {
     /// Deletes the items with these distinct keys.
     pub async fn delete_many(&self, keys: Vec<Item>) -> Result<(), StoreError> {
         let delete = |key: Item| {
-            let delete = DeleteRequest::builder().set_key(Some(key.0)).build().map_err(unbuildable)?;
+            let delete =
+                DeleteRequest::builder().set_key(Some(key.attributes)).build().map_err(StoreError::unbuildable)?;
             Ok(WriteRequest::builder().delete_request(delete).build())
         };
         self.write_many(keys.into_iter().map(delete).collect::<Result<_, _>>()?).await
@@ -168,10 +173,16 @@ impl Table {
             put(guard).condition_expression(condition.expression).set_expression_attribute_values(condition.values());
         let mut call = self.client.transact_write_items();
         for put in std::iter::once(guard).chain(puts.into_iter().map(put)) {
-            call = call.transact_items(TransactWriteItem::builder().put(put.build().map_err(unbuildable)?).build());
+            call = call.transact_items(
+                TransactWriteItem::builder().put(put.build().map_err(StoreError::unbuildable)?).build(),
+            );
         }
         for key in deletes {
-            let delete = Delete::builder().table_name(&*self.name).set_key(Some(key.0)).build().map_err(unbuildable)?;
+            let delete = Delete::builder()
+                .table_name(&*self.name)
+                .set_key(Some(key.attributes))
+                .build()
+                .map_err(StoreError::unbuildable)?;
             call = call.transact_items(TransactWriteItem::builder().delete(delete).build());
         }
         Ok(unless_refused(Box::pin(call.send()).await, "TransactWriteItems")?.is_some())
@@ -179,8 +190,8 @@ impl Table {
 }
 
 /// Tells a condition that did not hold, which is an answer, from a fault.
-fn unless_refused<T, E: ProvideErrorMetadata, R>(
-    result: Result<T, SdkError<E, R>>,
+fn unless_refused<T, E: ServiceError>(
+    result: Result<T, SdkError<E>>,
     operation: &'static str,
 ) -> Result<Option<T>, StoreError> {
     match result {
@@ -197,8 +208,4 @@ fn unless_refused<T, E: ProvideErrorMetadata, R>(
 fn batches<T>(items: Vec<T>, size: usize) -> impl Iterator<Item = Vec<T>> {
     let mut items = items.into_iter();
     std::iter::from_fn(move || Some(items.by_ref().take(size).collect::<Vec<T>>()).filter(|batch| !batch.is_empty()))
-}
-
-fn unbuildable(error: aws_sdk_dynamodb::error::BuildError) -> StoreError {
-    StoreError::Aws { operation: "building a request", cause: error.to_string() }
 }

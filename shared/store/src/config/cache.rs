@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::log::Log;
+use super::log::ChangeLog;
 use crate::StoreError;
 
 /// Bounds an instance's memory. A full cache starts again.
@@ -29,7 +29,7 @@ impl<T> Default for Cache<T> {
 impl<T> Cache<T> {
     pub async fn get<Load>(
         &self,
-        log: &Log,
+        log: &ChangeLog,
         id: &str,
         load: impl FnOnce() -> Load,
     ) -> Result<Option<Arc<T>>, StoreError>
@@ -56,7 +56,7 @@ impl<T> Cache<T> {
         Ok(Some(record))
     }
 
-    async fn catch_up(&self, log: &Log) -> Result<(), StoreError> {
+    async fn catch_up(&self, log: &ChangeLog) -> Result<(), StoreError> {
         let target = log.revision().await?;
         if self.state.lock().revision >= target {
             return Ok(());

@@ -22,7 +22,9 @@ const ID_LENGTH: usize = 28;
 
 /// The API keys, and the admin key.
 #[derive(Clone, Copy)]
-pub struct Keys<'a>(pub(crate) &'a Store);
+pub struct Keys<'a> {
+    pub(crate) store: &'a Store,
+}
 
 /// An API key, less its secret.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -55,11 +57,11 @@ impl<'a> Keys<'a> {
                 return Ok(Some(stored.scopes.clone()));
             }
         }
-        Ok(same(self.0.0.secrets.admin_key_hash().await?.as_ref()).then(Scopes::all))
+        Ok(same(self.store.inner.secrets.admin_key_hash().await?.as_ref()).then(Scopes::all))
     }
 
     pub async fn create(self, name: String, scopes: Scopes) -> Result<NewKey, StoreError> {
-        let created = self.0.now();
+        let created = self.store.now();
         // The time comes first, so that keys list oldest first.
         let id = format!("{created:012x}{}", unique_suffix());
         let text = format!("{PREFIX}{id}_{}", URL_SAFE_NO_PAD.encode(random::<32>()?));
@@ -89,7 +91,7 @@ impl<'a> Keys<'a> {
             let found = self.load(id).await?.is_some();
             Ok((found.then(|| Change { id: id.into(), head, puts: vec![], deletes: vec![key(id)] }), found))
         };
-        self.config().log.write(self.0.now(), plan).await
+        self.config().log.write(self.store.now(), plan).await
     }
 
     async fn load(self, id: &str) -> Result<Option<StoredKey>, StoreError> {
@@ -98,7 +100,7 @@ impl<'a> Keys<'a> {
     }
 
     fn config(self) -> &'a Config {
-        &self.0.0.config
+        &self.store.inner.config
     }
 }
 

@@ -32,7 +32,7 @@ pub(super) struct Change {
     pub deletes: Vec<Item>,
 }
 
-pub(super) struct Log {
+pub(super) struct ChangeLog {
     table: Table,
     seen: parking_lot::Mutex<Option<(Instant, i64)>>,
     looking: tokio::sync::Mutex<()>,
@@ -40,7 +40,7 @@ pub(super) struct Log {
     writing: tokio::sync::Mutex<()>,
 }
 
-impl Log {
+impl ChangeLog {
     pub fn new(table: Table) -> Self {
         Self { table, seen: Default::default(), looking: Default::default(), writing: Default::default() }
     }

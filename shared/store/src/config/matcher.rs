@@ -65,8 +65,8 @@ pub(super) fn item(id: &WebhookId, interests_json: &[u8]) -> Result<Item, StoreE
 }
 
 fn compile(item: &Item) -> Result<(WebhookId, Arc<Compiled>), StoreError> {
-    let unreadable = || StoreError::Unreadable("interests");
-    let id = WebhookId::parse(item.text("sk")?).ok_or_else(unreadable)?;
-    let interests: Vec<Interest> = serde_json::from_slice(&inflate(item.bytes("body")?)?).map_err(|_| unreadable())?;
+    let id = WebhookId::parse(item.text("sk")?).ok_or(StoreError::Unreadable("webhook id"))?;
+    let json = inflate(item.bytes("body")?)?;
+    let interests: Vec<Interest> = serde_json::from_slice(&json).map_err(StoreError::bad_json("interests"))?;
     Ok((id, Arc::new(Compiled::new(&interests))))
 }

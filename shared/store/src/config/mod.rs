@@ -25,7 +25,7 @@ use crate::aws::Table;
 
 pub(crate) struct Config {
     table: Table,
-    log: log::Log,
+    log: log::ChangeLog,
     webhooks: cache::Cache<Webhook>,
     keys: cache::Cache<keys::StoredKey>,
     matcher: matcher::MatcherCache,
@@ -35,7 +35,7 @@ pub(crate) struct Config {
 impl Config {
     pub fn new(table: Table) -> Self {
         Self {
-            log: log::Log::new(table.clone()),
+            log: log::ChangeLog::new(table.clone()),
             webhooks: cache::Cache::default(),
             keys: cache::Cache::default(),
             matcher: matcher::MatcherCache::default(),

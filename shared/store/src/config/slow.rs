@@ -17,7 +17,9 @@ const REREAD_AFTER: Millis = 2 * SECOND;
 
 /// The marks that all instances share.
 #[derive(Clone, Copy)]
-pub struct SlowMarks<'a>(pub(crate) &'a Store);
+pub struct SlowMarks<'a> {
+    pub(crate) store: &'a Store,
+}
 
 #[derive(Default)]
 pub(super) struct KnownMarks {
@@ -28,14 +30,14 @@ pub(super) struct KnownMarks {
 impl SlowMarks<'_> {
     /// Whether the webhook is marked, as far as this instance knows.
     pub fn is_slow(self, id: &WebhookId) -> bool {
-        self.0.0.config.slow.until.lock().get(id).is_some_and(|until| *until > self.0.now())
+        self.store.inner.config.slow.until.lock().get(id).is_some_and(|until| *until > self.store.now())
     }
 
     /// Learns of other instances' marks, if the last look was a while ago.
     pub async fn refresh(self) {
-        let now = self.0.now();
+        let now = self.store.now();
         {
-            let mut read_at = self.0.0.config.slow.read_at.lock();
+            let mut read_at = self.store.inner.config.slow.read_at.lock();
             if now - *read_at < REREAD_AFTER {
                 return;
             }
@@ -48,7 +50,7 @@ impl SlowMarks<'_> {
 
     /// Marks the webhook, unless its mark is still young.
     pub async fn mark(self, id: &WebhookId) {
-        let (config, until) = (&self.0.0.config, self.0.now() + MARK_LASTS);
+        let (config, until) = (&self.store.inner.config, self.store.now() + MARK_LASTS);
         {
             let mut known = config.slow.until.lock();
             if known.get(id).is_some_and(|known| until - known < MARK_LASTS / 2) {
@@ -62,7 +64,7 @@ impl SlowMarks<'_> {
     }
 
     async fn read(self, now: Millis) -> Result<(), StoreError> {
-        let config = &self.0.0.config;
+        let config = &self.store.inner.config;
         let marks =
             config.table.query(PARTITION).filter("expires > :now").with(":now", number(now / SECOND)).all().await?;
         let mut known = config.slow.until.lock();

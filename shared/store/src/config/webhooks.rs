@@ -20,7 +20,9 @@ const MOST_INTEREST_BYTES: i64 = 32 << 20;
 
 /// The webhooks. Every read shows every write that was answered before it.
 #[derive(Clone, Copy)]
-pub struct Webhooks<'a>(pub(crate) &'a Store);
+pub struct Webhooks<'a> {
+    pub(crate) store: &'a Store,
+}
 
 /// Why a webhook was not saved.
 #[derive(Debug, thiserror::Error)]
@@ -56,7 +58,7 @@ impl<'a> Webhooks<'a> {
             let previous = self.config().table.get(key(&webhook.id)).await?;
             Ok((Some(self.saving(webhook, previous.as_ref(), head).await?), ()))
         };
-        self.config().log.write(self.0.now(), plan).await
+        self.config().log.write(self.store.now(), plan).await
     }
 
     /// Replaces the webhook by what `change` makes of it. `None` if there is no such webhook.
@@ -71,7 +73,7 @@ impl<'a> Webhooks<'a> {
             let webhook = change(&self.open(&previous).await?)?;
             Ok((Some(self.saving(&webhook, Some(&previous), head).await?), Some(webhook)))
         };
-        self.config().log.write(self.0.now(), plan).await
+        self.config().log.write(self.store.now(), plan).await
     }
 
     /// Whether there was such a webhook. The next tick removes its dead letters.
@@ -85,20 +87,20 @@ impl<'a> Webhooks<'a> {
                 true,
             ))
         };
-        self.config().log.write(self.0.now(), plan).await
+        self.config().log.write(self.store.now(), plan).await
     }
 
     async fn saving(self, webhook: &Webhook, previous: Option<&Item>, mut head: Head) -> Result<Change, WriteError> {
-        let unwritable = |_| StoreError::Unreadable("webhook");
-        let interests = serde_json::to_vec(&webhook.notification.interests).map_err(unwritable)?;
+        let unwritable = StoreError::unencodable("webhook");
+        let interests = serde_json::to_vec(&webhook.notification.interests).map_err(&unwritable)?;
         let interest_bytes = i64::try_from(interests.len()).unwrap_or(MOST_INTEREST_BYTES);
         head.webhooks += i64::from(previous.is_none());
         head.interest_bytes += interest_bytes - previous.map_or(Ok(0), |previous| previous.number("interestBytes"))?;
         check_limits(head)?;
 
         let id = &webhook.id;
-        let plain = deflate(&serde_json::to_vec(webhook).map_err(unwritable)?)?;
-        let sealed = self.0.0.secrets.seal(id.as_str(), plain).await?;
+        let plain = deflate(&serde_json::to_vec(webhook).map_err(&unwritable)?)?;
+        let sealed = self.store.inner.secrets.seal(id.as_str(), plain).await?;
         let mut puts = vec![key(id).with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
         let mut deletes = Vec::new();
         if webhook.notification.enabled {
@@ -117,12 +119,12 @@ impl<'a> Webhooks<'a> {
     }
 
     async fn open(self, item: &Item) -> Result<Webhook, StoreError> {
-        let plain = self.0.0.secrets.open(item.text("sk")?, item.bytes("body")?).await?;
-        serde_json::from_slice(&inflate(&plain)?).map_err(|_| StoreError::Unreadable("webhook"))
+        let plain = self.store.inner.secrets.open(item.text("sk")?, item.bytes("body")?).await?;
+        serde_json::from_slice(&inflate(&plain)?).map_err(StoreError::bad_json("webhook"))
     }
 
     fn config(self) -> &'a Config {
-        &self.0.0.config
+        &self.store.inner.config
     }
 }
 

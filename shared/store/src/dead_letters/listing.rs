@@ -92,7 +92,7 @@ impl DeadLetters<'_> {
         // A space sorts before every character of an id, and `$` after the `#` that precedes one.
         let low = range.after.as_ref().map_or("0".into(), |cursor| format!("{cursor} "));
         let high = format!("{}$", sortable(range.failed_by));
-        let now = number(self.0.now() / SECOND);
+        let now = number(self.store.now() / SECOND);
         let query = |index| {
             let query = self.table().query(shard(webhook, index)).of_index("ByAge", "shard", "age");
             query.between(low.clone(), high.clone()).with(":now", now.clone())

@@ -26,7 +26,9 @@ const LONGEST_REASON: usize = 300;
 
 /// The dead letters.
 #[derive(Clone, Copy)]
-pub struct DeadLetters<'a>(pub(crate) &'a Store);
+pub struct DeadLetters<'a> {
+    pub(crate) store: &'a Store,
+}
 
 /// A dead letter, less its payload.
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
@@ -75,11 +77,12 @@ impl<'a> DeadLetters<'a> {
         if letters.is_empty() {
             return Ok(());
         }
-        // The mark comes first: a letter that no tick looks at would wait for ever.
-        self.0.work().touch(webhook).await?;
-        let now = self.0.now();
+        // The watchlist comes first: a letter that no tick looks at would wait for ever.
+        self.store.watchlist().watch(webhook).await?;
+        let now = self.store.now();
         // A queue may repeat a message, and a batch write refuses a key given twice.
-        let distinct: HashMap<&EventId, _> = letters.iter().map(|letter| (&letter.0.event, letter)).collect();
+        let distinct: HashMap<&EventId, _> =
+            letters.iter().map(|letter @ (delivery, _)| (&delivery.event, letter)).collect();
         let item = |(delivery, reason): &(&Delivery, &str)| {
             Ok(key(webhook, &delivery.event)
                 .with_text("shard", shard(webhook, shard_of(delivery.event.as_str(), SHARDS)))
@@ -88,18 +91,18 @@ impl<'a> DeadLetters<'a> {
                 .with_number("attempts", delivery.attempts.into())
                 .with_text("reason", shorten(reason))
                 .with_bytes("body", deflate(&delivery.payload)?)
-                .expiring(now + self.0.settings().retention))
+                .expiring(now + self.store.settings().retention))
         };
         let items = distinct.into_values().map(item).collect::<Result<Vec<_>, StoreError>>()?;
         let recorded = items.len();
         self.table().put_many(items).await?;
-        self.0.metrics().count(&[(Metric::DeadLettersRecorded, recorded)]);
+        self.store.metrics().count(&[(Metric::DeadLettersRecorded, recorded)]);
         Ok(())
     }
 
     /// The letter and its payload, by a consistent read.
     pub async fn get(self, webhook: &WebhookId, event: &EventId) -> Result<Option<(DeadLetter, Bytes)>, StoreError> {
-        let now = self.0.now();
+        let now = self.store.now();
         let item = self.table().get(key(webhook, event)).await?.filter(|item| item.is_live(now));
         item.map(|item| Ok((DeadLetter::read(&item)?, inflate(item.bytes("body")?)?.into()))).transpose()
     }
@@ -112,7 +115,7 @@ impl<'a> DeadLetters<'a> {
     /// Notes a failed redelivery, which makes the letter the newest. Its expiry stays.
     pub async fn renew(self, webhook: &WebhookId, letter: &DeadLetter, reason: &str) -> Result<(), StoreError> {
         let still_there = Condition::new("attribute_exists(pk)")
-            .with(":age", text(age(self.0.now(), &letter.event_id)))
+            .with(":age", text(age(self.store.now(), &letter.event_id)))
             .with(":attempts", number(i64::from(letter.attempts) + 1))
             .with(":reason", text(shorten(reason)));
         let update = "SET age = :age, attempts = :attempts, reason = :reason";
@@ -120,7 +123,7 @@ impl<'a> DeadLetters<'a> {
     }
 
     fn table(self) -> &'a Table {
-        &self.0.0.dead_letters
+        &self.store.inner.dead_letters
     }
 }
 

@@ -17,7 +17,7 @@ impl DeadLetters<'_> {
     ) -> Result<HashMap<WebhookId, DeadLetter>, StoreError> {
         let keys = webhooks.iter().map(|webhook| key(webhook, event)).collect();
         let items = self.table().get_many(keys, Some("pk, v, age, eventTime, attempts, reason, expires")).await?;
-        let now = self.0.now();
+        let now = self.store.now();
         let read = |item: &Item| {
             let webhook = item.text("pk")?.split('#').next().and_then(WebhookId::parse);
             Ok((webhook.ok_or(StoreError::Unreadable("dead letter"))?, DeadLetter::read(item)?))

@@ -24,14 +24,14 @@ const ENTRIES_IN_A_PAGE: usize = 100;
 struct Entry(EventId, Option<String>, Option<Millis>, Option<Millis>);
 
 /// What the index says of an event.
-pub(crate) struct Stamp<'a> {
+pub(crate) struct Summary<'a> {
     pub id: EventId,
     pub event_type: Option<&'a str>,
     pub time: Millis,
     pub indexed_at: Millis,
 }
 
-impl<'a> Stamp<'a> {
+impl<'a> Summary<'a> {
     pub(super) fn of(event: &'a Event) -> Self {
         let Event { id, event_type, time, indexed_at, .. } = event;
         Self { id: id.clone(), event_type: event_type.as_deref(), time: *time, indexed_at: *indexed_at }
@@ -39,9 +39,9 @@ impl<'a> Stamp<'a> {
 }
 
 /// The pages for one request's events: one for each second that holds a time of theirs.
-pub(super) fn pages<'a>(stamps: impl IntoIterator<Item = Stamp<'a>>) -> Result<Vec<Item>, StoreError> {
+pub(super) fn pages<'a>(summaries: impl IntoIterator<Item = Summary<'a>>) -> Result<Vec<Item>, StoreError> {
     let mut seconds: BTreeMap<i64, Vec<Entry>> = BTreeMap::new();
-    for Stamp { id, event_type, time, indexed_at } in stamps {
+    for Summary { id, event_type, time, indexed_at } in summaries {
         let mut add = |second, time, indexed_at| {
             let entry = Entry(id.clone(), event_type.map(type_prefix), time, indexed_at);
             seconds.entry(second).or_default().push(entry);
@@ -81,7 +81,7 @@ pub(super) struct Candidate {
 }
 
 /// The candidates of a search, in its order.
-pub(super) struct Walk<'a> {
+pub(super) struct IndexScan<'a> {
     search: &'a Search,
     types: Vec<String>,
     shards: Vec<Shard>,
@@ -95,7 +95,7 @@ struct Shard {
     reached: i64,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> IndexScan<'a> {
     pub fn new(table: &Table, search: &'a Search) -> Self {
         let (mut from, mut to) = (search.from, search.to);
         match &search.after {

@@ -16,7 +16,7 @@ use tidings_domain::clock::Millis;
 use tidings_domain::event::Event;
 use tidings_domain::ids::EventId;
 
-use self::index::Stamp;
+use self::index::Summary;
 pub use self::search::{Axis, Found, Position, Search};
 use crate::aws::{Item, Table};
 use crate::compress::{deflate, inflate};
@@ -26,18 +26,20 @@ const PREFIX: &str = "e#";
 
 /// The stored events.
 #[derive(Clone, Copy)]
-pub struct Events<'a>(pub(crate) &'a Store);
+pub struct Events<'a> {
+    pub(crate) store: &'a Store,
+}
 
 impl<'a> Events<'a> {
     /// The event, if it is still kept. Its `event_type` is not filled in.
     pub async fn get(self, id: &EventId) -> Result<Option<Event>, StoreError> {
-        let now = self.0.now();
+        let now = self.store.now();
         self.table().get(key(id)).await?.filter(|item| item.is_live(now)).as_ref().map(read).transpose()
     }
 
     /// Those of these distinct ids' events that are still kept.
     pub(crate) async fn get_many(self, ids: &[&EventId]) -> Result<HashMap<EventId, Event>, StoreError> {
-        let now = self.0.now();
+        let now = self.store.now();
         let items = self.table().get_many(ids.iter().copied().map(key).collect(), None).await?;
         items
             .iter()
@@ -47,19 +49,19 @@ impl<'a> Events<'a> {
     }
 
     /// Those of these distinct ids that were stored before.
-    pub(crate) async fn known(self, ids: &[&EventId]) -> Result<Vec<Stamp<'static>>, StoreError> {
-        let now = self.0.now();
+    pub(crate) async fn known(self, ids: &[&EventId]) -> Result<Vec<Summary<'static>>, StoreError> {
+        let now = self.store.now();
         let items = self.table().get_many(ids.iter().copied().map(key).collect(), Some("pk, v, expires, t, i")).await?;
-        let stamp = |item: &Item| {
-            Ok(Stamp { id: id_of(item)?, event_type: None, time: item.number("t")?, indexed_at: item.number("i")? })
+        let summary = |item: &Item| {
+            Ok(Summary { id: id_of(item)?, event_type: None, time: item.number("t")?, indexed_at: item.number("i")? })
         };
-        items.iter().filter(|item| item.is_live(now)).map(stamp).collect()
+        items.iter().filter(|item| item.is_live(now)).map(summary).collect()
     }
 
     /// Stores and indexes events with distinct ids. A failure can leave one stored and not indexed: see `reindex`.
     pub(crate) async fn put(self, events: &[&Event]) -> Result<(), StoreError> {
         let expires = self.expiry();
-        let mut items = self.pages(events.iter().copied().map(Stamp::of))?;
+        let mut items = self.pages(events.iter().copied().map(Summary::of))?;
         for event in events {
             let item = key(&event.id).with_number("t", event.time).with_number("i", event.indexed_at);
             items.push(item.with_bytes("body", deflate(&event.bytes)?).expiring(expires));
@@ -68,21 +70,21 @@ impl<'a> Events<'a> {
     }
 
     /// Makes sure that stored events can be found by time. Searches take two entries for an event as one.
-    pub(crate) async fn reindex(self, known: Vec<Stamp<'_>>) -> Result<(), StoreError> {
+    pub(crate) async fn reindex(self, known: Vec<Summary<'_>>) -> Result<(), StoreError> {
         self.table().put_many(self.pages(known)?).await
     }
 
-    fn pages<'e>(self, stamps: impl IntoIterator<Item = Stamp<'e>>) -> Result<Vec<Item>, StoreError> {
+    fn pages<'e>(self, summaries: impl IntoIterator<Item = Summary<'e>>) -> Result<Vec<Item>, StoreError> {
         let expires = self.expiry();
-        Ok(index::pages(stamps)?.into_iter().map(|page| page.expiring(expires)).collect())
+        Ok(index::pages(summaries)?.into_iter().map(|page| page.expiring(expires)).collect())
     }
 
     fn expiry(self) -> Millis {
-        self.0.now() + self.0.settings().retention
+        self.store.now() + self.store.settings().retention
     }
 
     fn table(self) -> &'a Table {
-        &self.0.0.events
+        &self.store.inner.events
     }
 }
 

@@ -7,7 +7,7 @@ use tidings_domain::event::{Event, ValueFilter};
 use tidings_domain::ids::EventId;
 
 use super::Events;
-use super::index::{Candidate, Walk};
+use super::index::{Candidate, IndexScan};
 use crate::StoreError;
 
 /// Leaves room within API Gateway's 30 seconds.
@@ -75,13 +75,13 @@ impl Events<'_> {
         let began = Instant::now();
         let of_type = (!search.event_types.is_empty()).then(|| ValueFilter::new("event_type", &search.event_types));
         let passes = |event: &Event| search.filters.iter().chain(&of_type).all(|filter| filter.passes(&event.bytes));
-        let mut walk = Walk::new(self.table(), search);
+        let mut scan = IndexScan::new(self.table(), search);
         let (mut found, mut bytes) = (Found::default(), 0);
         loop {
             // One more than fits tells whether more follow.
             let lacking = search.size.saturating_sub(found.events.len()) + 1;
             let wanted = if search.filters.is_empty() { lacking.min(EVENTS_IN_A_READ) } else { EVENTS_IN_A_READ };
-            let candidates = walk.next(wanted).await?;
+            let candidates = scan.next(wanted).await?;
             let passed = candidates.last().map(|candidate| candidate.position.clone());
             for (position, event) in self.load(candidates, search.axis).await? {
                 if !passes(&event) {
@@ -94,7 +94,7 @@ impl Events<'_> {
                 found.events.push(event);
                 found.last = Some(position);
             }
-            if walk.is_finished() {
+            if scan.is_finished() {
                 return Ok(found);
             }
             if began.elapsed() > TIME_FOR_A_PAGE {

@@ -18,7 +18,7 @@ pub struct Stranded {
 impl Queues<'_> {
     /// Up to ten stranded messages. Those not removed come back.
     pub async fn receive_stranded(self) -> Result<Vec<Stranded>, StoreError> {
-        let call = self.0.0.sqs.receive_message().queue_url(&self.0.settings().fault_queue_url);
+        let call = self.store.inner.sqs.receive_message().queue_url(&self.store.settings().fault_queue_url);
         // Without a wait SQS asks only some of its servers, and can miss the few messages that there are.
         let call = call.max_number_of_messages(10).visibility_timeout(HIDDEN_SECONDS).wait_time_seconds(1);
         let answer = Box::pin(call.send()).await.map_err(StoreError::of("ReceiveMessage"))?;
@@ -38,7 +38,7 @@ impl Queues<'_> {
         if entries.is_empty() {
             return Ok(());
         }
-        let call = self.0.0.sqs.delete_message_batch().queue_url(&self.0.settings().fault_queue_url);
+        let call = self.store.inner.sqs.delete_message_batch().queue_url(&self.store.settings().fault_queue_url);
         Box::pin(call.set_entries(Some(entries)).send()).await.map(drop).map_err(StoreError::of("DeleteMessageBatch"))
     }
 }

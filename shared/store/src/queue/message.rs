@@ -71,13 +71,14 @@ impl Delivery {
 
     /// Reads a message's body.
     pub fn decode(body: String) -> Result<Self, StoreError> {
-        let unreadable = || StoreError::Unreadable("queue message");
-        let (line, payload) = body.split_once('\n').ok_or_else(unreadable)?;
-        let header: Header<Self> = serde_json::from_str(line).map_err(|_| unreadable())?;
+        let (line, payload) = body.split_once('\n').ok_or(StoreError::Unreadable("queue message"))?;
+        let header: Header<Self> = serde_json::from_str(line).map_err(StoreError::bad_json("queue message"))?;
         let payload_start = line.len() + 1;
         let payload = match header {
             Header { v: newer @ 2.., .. } => return Err(StoreError::NewerFormat(newer)),
-            Header { base64: true, .. } => STANDARD.decode(payload).map_err(|_| unreadable())?.into(),
+            Header { base64: true, .. } => {
+                STANDARD.decode(payload).map_err(StoreError::undecodable("queue message"))?.into()
+            }
             Header { base64: false, .. } => Bytes::from(body).slice(payload_start..),
         };
         Ok(Self { payload, ..header.delivery })
@@ -88,7 +89,7 @@ impl Delivery {
         let allowed = |text: &&str| text.is_ascii() || !text.contains(['\u{fffe}', '\u{ffff}']);
         let text = std::str::from_utf8(&self.payload).ok().filter(allowed);
         let header = Header { v: VERSION, base64: text.is_none(), delivery: self };
-        let mut body = serde_json::to_string(&header).map_err(|_| StoreError::Unreadable("queue message"))?;
+        let mut body = serde_json::to_string(&header).map_err(StoreError::unencodable("queue message"))?;
         body.push('\n');
         match text {
             Some(text) => body.push_str(text),
@@ -99,7 +100,7 @@ impl Delivery {
 }
 
 pub(super) fn encode_nudge(webhook: &WebhookId) -> Result<String, StoreError> {
-    serde_json::to_string(&Nudge { v: VERSION, run: webhook.clone() }).map_err(|_| StoreError::Unreadable("nudge"))
+    serde_json::to_string(&Nudge { v: VERSION, run: webhook.clone() }).map_err(StoreError::unencodable("nudge"))
 }
 
 /// The webhook whose run a message in the run queue asks a worker for.
@@ -107,7 +108,7 @@ pub fn decode_nudge(body: &str) -> Result<WebhookId, StoreError> {
     match serde_json::from_str(body) {
         Ok(Nudge { v: ..=VERSION, run }) => Ok(run),
         Ok(Nudge { v, .. }) => Err(StoreError::NewerFormat(v)),
-        Err(_) => Err(StoreError::Unreadable("nudge")),
+        Err(error) => Err(StoreError::bad_json("nudge")(error)),
     }
 }
 

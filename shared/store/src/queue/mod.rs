@@ -20,7 +20,9 @@ const BATCHES_AT_ONCE: usize = 32;
 
 /// The queues.
 #[derive(Clone, Copy)]
-pub struct Queues<'a>(pub(crate) &'a Store);
+pub struct Queues<'a> {
+    pub(crate) store: &'a Store,
+}
 
 /// The two queues that feed the sender.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +47,7 @@ struct Entry {
 impl<'a> Queues<'a> {
     /// The lane that deliveries to this webhook should take now.
     pub fn lane_for(self, webhook: &WebhookId) -> Lane {
-        if self.0.slow_marks().is_slow(webhook) { Lane::Slow } else { Lane::Fast }
+        if self.store.slow_marks().is_slow(webhook) { Lane::Slow } else { Lane::Fast }
     }
 
     /// The lane that a message came through, by the ARN of its queue.
@@ -79,7 +81,7 @@ impl<'a> Queues<'a> {
 
     /// Asks for a worker for the webhook's run. One nudge too many does no harm.
     pub async fn nudge(self, webhook: &WebhookId) -> Result<(), StoreError> {
-        let call = self.0.0.sqs.send_message().queue_url(&self.0.settings().run_queue_url);
+        let call = self.store.inner.sqs.send_message().queue_url(&self.store.settings().run_queue_url);
         let call = call.message_body(message::encode_nudge(webhook)?);
         Box::pin(call.send()).await.map(drop).map_err(StoreError::of("SendMessage"))
     }
@@ -95,8 +97,8 @@ impl<'a> Queues<'a> {
                     .set_delay_seconds((entry.delay_seconds > 0).then_some(entry.delay_seconds))
                     .build()
             });
-            let requests = requests.collect::<Result<_, _>>().map_err(|_| StoreError::Unreadable("queue message"))?;
-            let call = self.0.0.sqs.send_message_batch().queue_url(self.url(lane)).set_entries(Some(requests));
+            let requests = requests.collect::<Result<_, _>>().map_err(StoreError::unbuildable)?;
+            let call = self.store.inner.sqs.send_message_batch().queue_url(self.url(lane)).set_entries(Some(requests));
             let answer = Box::pin(call.send()).await.map_err(StoreError::of("SendMessageBatch"))?;
             // A 200 can hold failures, so only what is named as successful counts.
             let sent = |index: usize| answer.successful.iter().any(|sent| sent.id.parse() == Ok(index));
@@ -111,8 +113,8 @@ impl<'a> Queues<'a> {
 
     fn url(self, lane: Lane) -> &'a str {
         match lane {
-            Lane::Fast => &self.0.settings().delivery_queue_url,
-            Lane::Slow => &self.0.settings().slow_queue_url,
+            Lane::Fast => &self.store.settings().delivery_queue_url,
+            Lane::Slow => &self.store.settings().slow_queue_url,
         }
     }
 }

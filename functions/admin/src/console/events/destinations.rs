@@ -27,10 +27,10 @@ pub async fn section(
     after: Option<WebhookId>,
 ) -> Result<Markup, StoreError> {
     let matching = BTreeSet::from_iter(matching);
-    // A webhook that has dead letters is marked, so no other needs looking at, whatever its interests once were.
-    let marked = store.work().marks().await?.into_iter().map(|mark| mark.webhook);
+    // A webhook that has dead letters is on the watchlist, so no other needs looking at, whatever its interests once were.
+    let watched = store.watchlist().entries().await?.into_iter().map(|entry| entry.webhook);
     let candidates: BTreeSet<_> =
-        marked.chain(matching.iter().cloned()).filter(|id| Some(id) > after.as_ref()).collect();
+        watched.chain(matching.iter().cloned()).filter(|id| Some(id) > after.as_ref()).collect();
     let looked_up: Vec<_> = candidates.iter().take(MOST_LOOKED_UP_FOR_A_PAGE).cloned().collect();
     let letters: HashMap<_, _> = store.dead_letters().of_event(event, &looked_up).await?;
 
