@@ -1,5 +1,3 @@
-# Intrinsic functions are spelled out (Ref, Fn::GetAtt), because `tidings serve` and the tests read
-# this file as plain YAML.
 AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: Tidings, notification webhooks with dead letters that redeliver themselves
@@ -10,12 +8,14 @@ Parameters:
     Type: String
     Default: x86_64
     AllowedValues: [x86_64, arm64]
+
   RetentionDays:
     Description: Days that events and dead letters are kept.
     Type: Number
     Default: 30
     MinValue: 1
     MaxValue: 3650
+
   AllowedNetworks:
     Description: Private networks that receivers may be in, as comma-separated CIDRs, or none.
     Type: String
@@ -23,25 +23,33 @@ Parameters:
     MaxLength: 400
     AllowedPattern: "none|[0-9A-Fa-f:./, ]*"
     ConstraintDescription: must be none, or CIDRs such as 10.0.0.0/16,fd00::/8
+
   ExtraCaPem:
     Description: A private certificate authority to trust for receivers, as PEM.
     Type: String
     Default: ""
     MaxLength: 2400 # Lambda allows 4 KB for all variables together.
+
   SenderConcurrency:
-    Description: Most invocations at once for each queue. A sender's invocation makes up to 10 deliveries.
+    Description: >-
+      Most invocations at once for each queue. A sender's invocation makes up to 10 deliveries.
     Type: Number
     Default: 50
     MinValue: 2
     MaxValue: 1000
+
   AlarmEmail:
     Description: Address that gets the alarms. It is asked to confirm first.
     Type: String
     Default: ""
+
   SubnetIds:
-    Description: Private subnets to call receivers from, comma-separated. They need a NAT gateway or VPC endpoints.
+    Description: >-
+      Private subnets to call receivers from, comma-separated. They need a NAT gateway or VPC
+      endpoints.
     Type: CommaDelimitedList
     Default: ""
+
   SecurityGroupIds:
     Description: Security groups for those subnets, comma-separated.
     Type: CommaDelimitedList
@@ -49,126 +57,210 @@ Parameters:
 
 Rules:
   SubnetsComeWithSecurityGroups:
-    RuleCondition: {Fn::Not: [{Fn::Contains: [{Ref: SubnetIds}, ""]}]}
+    RuleCondition: !Not
+      - Fn::Contains: [!Ref SubnetIds, ""]
     Assertions:
-      - Assert: {Fn::Not: [{Fn::Contains: [{Ref: SecurityGroupIds}, ""]}]}
+      - Assert: !Not
+          - Fn::Contains: [!Ref SecurityGroupIds, ""]
         AssertDescription: Give SecurityGroupIds together with SubnetIds.
 
 Conditions:
-  HasAlarmEmail: {Fn::Not: [{Fn::Equals: [{Ref: AlarmEmail}, ""]}]}
-  InVpc: {Fn::Not: [{Fn::Equals: [{Fn::Select: [0, {Ref: SubnetIds}]}, ""]}]}
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  InVpc: !Not [!Equals [!Select [0, !Ref SubnetIds], ""]]
 
 Globals:
   Function:
     Runtime: provided.al2023
     Handler: bootstrap
-    Architectures: [{Ref: Architecture}]
+    Architectures:
+      - !Ref Architecture
     Environment:
       Variables:
-        CONFIG_TABLE: {Ref: ConfigTable}
-        EVENTS_TABLE: {Ref: EventsTable}
-        DEAD_LETTERS_TABLE: {Ref: DeadLettersTable}
-        ACTIVITY_TABLE: {Ref: ActivityTable}
-        DELIVERY_QUEUE_URL: {Ref: DeliveryQueue}
-        SLOW_QUEUE_URL: {Ref: SlowQueue}
-        RUN_QUEUE_URL: {Ref: RunQueue}
-        FAULT_QUEUE_URL: {Ref: FaultQueue}
-        ADMIN_KEY_SECRET: {Ref: AdminKeySecret}
-        ENCRYPTION_KEY_SECRET: {Ref: EncryptionKeySecret}
-        RETENTION_DAYS: {Ref: RetentionDays}
+        CONFIG_TABLE: !Ref ConfigTable
+        EVENTS_TABLE: !Ref EventsTable
+        DEAD_LETTERS_TABLE: !Ref DeadLettersTable
+        ACTIVITY_TABLE: !Ref ActivityTable
+        DELIVERY_QUEUE_URL: !Ref DeliveryQueue
+        SLOW_QUEUE_URL: !Ref SlowQueue
+        RUN_QUEUE_URL: !Ref RunQueue
+        FAULT_QUEUE_URL: !Ref FaultQueue
+        ADMIN_KEY_SECRET: !Ref AdminKeySecret
+        ENCRYPTION_KEY_SECRET: !Ref EncryptionKeySecret
+        RETENTION_DAYS: !Ref RetentionDays
         HEALTH_WINDOW_SECONDS: "300"
-        ALLOWED_NETWORKS: {Ref: AllowedNetworks}
-        EXTRA_CA_PEM: {Ref: ExtraCaPem}
-        STACK_NAME: {Ref: AWS::StackName}
-        AWS_ENDPOINT_URL: {Ref: AWS::NoValue} # Unset on AWS. sam local overrides only declared variables.
+        ALLOWED_NETWORKS: !Ref AllowedNetworks
+        EXTRA_CA_PEM: !Ref ExtraCaPem
+        STACK_NAME: !Ref AWS::StackName
+        # Unset on AWS. It is here because sam local overrides only declared variables.
+        AWS_ENDPOINT_URL: !Ref AWS::NoValue
 
 Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
       StageName: $default
-      DefaultRouteSettings: {ThrottlingRateLimit: 2000, ThrottlingBurstLimit: 1000}
+      DefaultRouteSettings:
+        ThrottlingRateLimit: 2000
+        ThrottlingBurstLimit: 1000
 
   # Functions. All build from the workspace root, so that they share one build of the dependencies.
   IngestFunction:
     Type: AWS::Serverless::Function
-    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: tidings-ingest}}
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties:
+        Binary: tidings-ingest
     Properties:
       CodeUri: .
       MemorySize: 512
       Timeout: 29
-      Role: {Fn::GetAtt: [IngestRole, Arn]}
-      LoggingConfig: {LogGroup: {Ref: IngestLogs}}
+      Role: !GetAtt IngestRole.Arn
+      LoggingConfig:
+        LogGroup: !Ref IngestLogs
       Events:
-        Publish: {Type: HttpApi, Properties: {ApiId: {Ref: Api}, Method: POST, Path: /v1.0/events}}
+        Publish:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: POST
+            Path: /v1.0/events
+
   SenderFunction:
     Type: AWS::Serverless::Function
-    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: tidings-sender}}
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties:
+        Binary: tidings-sender
     Properties:
       CodeUri: .
       MemorySize: 256
       Timeout: 60
-      Role: {Fn::GetAtt: [SenderRole, Arn]}
-      LoggingConfig: {LogGroup: {Ref: SenderLogs}}
-      VpcConfig: {Fn::If: [InVpc, {SubnetIds: {Ref: SubnetIds}, SecurityGroupIds: {Ref: SecurityGroupIds}}, {Ref: AWS::NoValue}]}
+      Role: !GetAtt SenderRole.Arn
+      LoggingConfig:
+        LogGroup: !Ref SenderLogs
+      VpcConfig: !If
+        - InVpc
+        - SubnetIds: !Ref SubnetIds
+          SecurityGroupIds: !Ref SecurityGroupIds
+        - !Ref AWS::NoValue
       RecursiveLoop: Allow # A retry is a new message, and Lambda would cut the chain near 16.
       Events:
         Deliveries:
           Type: SQS
           Properties:
-            Queue: {Fn::GetAtt: [DeliveryQueue, Arn]}
+            Queue: !GetAtt DeliveryQueue.Arn
             BatchSize: 10
-            FunctionResponseTypes: [ReportBatchItemFailures]
-            ScalingConfig: {MaximumConcurrency: {Ref: SenderConcurrency}}
+            FunctionResponseTypes:
+              - ReportBatchItemFailures
+            ScalingConfig:
+              MaximumConcurrency: !Ref SenderConcurrency
         SlowDeliveries:
           Type: SQS
           Properties:
-            Queue: {Fn::GetAtt: [SlowQueue, Arn]}
+            Queue: !GetAtt SlowQueue.Arn
             BatchSize: 10
-            FunctionResponseTypes: [ReportBatchItemFailures]
-            ScalingConfig: {MaximumConcurrency: {Ref: SenderConcurrency}}
+            FunctionResponseTypes:
+              - ReportBatchItemFailures
+            ScalingConfig:
+              MaximumConcurrency: !Ref SenderConcurrency
+
   ReconcilerFunction:
     Type: AWS::Serverless::Function
-    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: tidings-reconciler}}
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties:
+        Binary: tidings-reconciler
     Properties:
       CodeUri: .
       MemorySize: 256
       Timeout: 120
-      Role: {Fn::GetAtt: [ReconcilerRole, Arn]}
-      LoggingConfig: {LogGroup: {Ref: ReconcilerLogs}}
-      VpcConfig: {Fn::If: [InVpc, {SubnetIds: {Ref: SubnetIds}, SecurityGroupIds: {Ref: SecurityGroupIds}}, {Ref: AWS::NoValue}]}
+      Role: !GetAtt ReconcilerRole.Arn
+      LoggingConfig:
+        LogGroup: !Ref ReconcilerLogs
+      VpcConfig: !If
+        - InVpc
+        - SubnetIds: !Ref SubnetIds
+          SecurityGroupIds: !Ref SecurityGroupIds
+        - !Ref AWS::NoValue
       RecursiveLoop: Allow # Each slice of a run queues the next.
       Events:
-        StartRun: {Type: HttpApi, Properties: {ApiId: {Ref: Api}, Method: POST, Path: "/config/v1.0/webhooks/{id}/deadletters/flush"}}
-        ShowRun: {Type: HttpApi, Properties: {ApiId: {Ref: Api}, Method: GET, Path: "/config/v1.0/webhooks/{id}/deadletters/flush"}}
-        CancelRun: {Type: HttpApi, Properties: {ApiId: {Ref: Api}, Method: DELETE, Path: "/config/v1.0/webhooks/{id}/deadletters/flush"}}
+        StartRun:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: POST
+            Path: "/config/v1.0/webhooks/{id}/deadletters/flush"
+        ShowRun:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: GET
+            Path: "/config/v1.0/webhooks/{id}/deadletters/flush"
+        CancelRun:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: DELETE
+            Path: "/config/v1.0/webhooks/{id}/deadletters/flush"
         Nudges:
           Type: SQS
           Properties:
-            Queue: {Fn::GetAtt: [RunQueue, Arn]}
+            Queue: !GetAtt RunQueue.Arn
             BatchSize: 1
-            FunctionResponseTypes: [ReportBatchItemFailures]
-            ScalingConfig: {MaximumConcurrency: {Ref: SenderConcurrency}}
+            FunctionResponseTypes:
+              - ReportBatchItemFailures
+            ScalingConfig:
+              MaximumConcurrency: !Ref SenderConcurrency
         Tick: # Named, because SAM's default name would be the same in every stack.
           Type: ScheduleV2
-          Properties: {Name: {Ref: ReconcilerFunction}, ScheduleExpression: rate(1 minute), Input: '{"tick": true}'}
+          Properties:
+            Name: !Ref ReconcilerFunction
+            ScheduleExpression: rate(1 minute)
+            Input: '{"tick": true}'
+
   AdminFunction:
     Type: AWS::Serverless::Function
-    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: tidings-admin}}
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties:
+        Binary: tidings-admin
     Properties:
       CodeUri: .
       MemorySize: 512
       Timeout: 29
-      Role: {Fn::GetAtt: [AdminRole, Arn]}
-      LoggingConfig: {LogGroup: {Ref: AdminLogs}}
-      VpcConfig: {Fn::If: [InVpc, {SubnetIds: {Ref: SubnetIds}, SecurityGroupIds: {Ref: SecurityGroupIds}}, {Ref: AWS::NoValue}]}
+      Role: !GetAtt AdminRole.Arn
+      LoggingConfig:
+        LogGroup: !Ref AdminLogs
+      VpcConfig: !If
+        - InVpc
+        - SubnetIds: !Ref SubnetIds
+          SecurityGroupIds: !Ref SecurityGroupIds
+        - !Ref AWS::NoValue
       Events:
-        EverythingElse: {Type: HttpApi, Properties: {ApiId: {Ref: Api}}} # No path: the $default route.
+        EverythingElse: # No path: the $default route.
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
 
-  IngestLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: 30}}
-  SenderLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: 30}}
-  ReconcilerLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: 30}}
-  AdminLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: 30}}
+  IngestLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  SenderLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  ReconcilerLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  AdminLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
 
   # Roles. A test fails on a call that a role does not allow, and on an allowed call never made.
   IngestRole:
@@ -176,85 +268,261 @@ Resources:
     Properties:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
-        Statement: [{Effect: Allow, Action: sts:AssumeRole, Principal: {Service: lambda.amazonaws.com}}]
+        Statement:
+          - Effect: Allow
+            Principal:
+              Service: lambda.amazonaws.com
+            Action: sts:AssumeRole
       Policies:
         - PolicyName: tidings
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - {Effect: Allow, Resource: {Fn::GetAtt: [IngestLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
-              - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:BatchGetItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage]}
+              - Effect: Allow
+                Action:
+                  - logs:CreateLogStream
+                  - logs:PutLogEvents
+                Resource: !GetAtt IngestLogs.Arn
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref AdminKeySecret
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:Query
+                Resource: !GetAtt ConfigTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:BatchGetItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt EventsTable.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt DeliveryQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt SlowQueue.Arn
+
   SenderRole:
     Type: AWS::IAM::Role
     Properties:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
-        Statement: [{Effect: Allow, Action: sts:AssumeRole, Principal: {Service: lambda.amazonaws.com}}]
-      ManagedPolicyArns: {Fn::If: [InVpc, [{Ref: VpcPolicy}], {Ref: AWS::NoValue}]}
+        Statement:
+          - Effect: Allow
+            Principal:
+              Service: lambda.amazonaws.com
+            Action: sts:AssumeRole
+      ManagedPolicyArns: !If [InVpc, [!Ref VpcPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: tidings
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - {Effect: Allow, Resource: {Fn::GetAtt: [SenderLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
-              - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:PutItem], # Only marks: never a webhook or a key.
-                 Condition: {ForAllValues:StringEquals: {dynamodb:LeadingKeys: [slow]}}}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
+              - Effect: Allow
+                Action:
+                  - logs:CreateLogStream
+                  - logs:PutLogEvents
+                Resource: !GetAtt SenderLogs.Arn
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref EncryptionKeySecret
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                Resource: !GetAtt ConfigTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:PutItem
+                Resource: !GetAtt ConfigTable.Arn
+                Condition: # Only marks: never a webhook or a key.
+                  ForAllValues:StringEquals:
+                    dynamodb:LeadingKeys:
+                      - slow
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                  - dynamodb:PutItem
+                  - dynamodb:UpdateItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt ActivityTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt DeadLettersTable.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                  - sqs:ReceiveMessage
+                  - sqs:DeleteMessage
+                  - sqs:GetQueueAttributes
+                Resource: !GetAtt DeliveryQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                  - sqs:ReceiveMessage
+                  - sqs:DeleteMessage
+                  - sqs:GetQueueAttributes
+                Resource: !GetAtt SlowQueue.Arn
+
   ReconcilerRole:
     Type: AWS::IAM::Role
     Properties:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
-        Statement: [{Effect: Allow, Action: sts:AssumeRole, Principal: {Service: lambda.amazonaws.com}}]
-      ManagedPolicyArns: {Fn::If: [InVpc, [{Ref: VpcPolicy}], {Ref: AWS::NoValue}]}
+        Statement:
+          - Effect: Allow
+            Principal:
+              Service: lambda.amazonaws.com
+            Action: sts:AssumeRole
+      ManagedPolicyArns: !If [InVpc, [!Ref VpcPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: tidings
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ReconcilerLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
-              - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:BatchGetItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:UpdateItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::Sub: "${DeadLettersTable.Arn}/index/ByAge"}, Action: [dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [SlowQueue, Arn]}, Action: [sqs:SendMessage]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [RunQueue, Arn]}, Action: [sqs:SendMessage, sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [FaultQueue, Arn]}, Action: [sqs:ReceiveMessage, sqs:DeleteMessage]}
+              - Effect: Allow
+                Action:
+                  - logs:CreateLogStream
+                  - logs:PutLogEvents
+                Resource: !GetAtt ReconcilerLogs.Arn
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref AdminKeySecret
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref EncryptionKeySecret
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:Query
+                Resource: !GetAtt ConfigTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:BatchGetItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt EventsTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                  - dynamodb:PutItem
+                  - dynamodb:UpdateItem
+                  - dynamodb:DeleteItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt ActivityTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:UpdateItem
+                  - dynamodb:DeleteItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt DeadLettersTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:Query
+                Resource: !Sub "${DeadLettersTable.Arn}/index/ByAge"
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt DeliveryQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt SlowQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                  - sqs:ReceiveMessage
+                  - sqs:DeleteMessage
+                  - sqs:GetQueueAttributes
+                Resource: !GetAtt RunQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:ReceiveMessage
+                  - sqs:DeleteMessage
+                Resource: !GetAtt FaultQueue.Arn
+
   AdminRole:
     Type: AWS::IAM::Role
     Properties:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
-        Statement: [{Effect: Allow, Action: sts:AssumeRole, Principal: {Service: lambda.amazonaws.com}}]
-      ManagedPolicyArns: {Fn::If: [InVpc, [{Ref: VpcPolicy}], {Ref: AWS::NoValue}]}
+        Statement:
+          - Effect: Allow
+            Principal:
+              Service: lambda.amazonaws.com
+            Action: sts:AssumeRole
+      ManagedPolicyArns: !If [InVpc, [!Ref VpcPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: tidings
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - {Effect: Allow, Resource: {Fn::GetAtt: [AdminLogs, Arn]}, Action: [logs:CreateLogStream, logs:PutLogEvents]}
-              - {Effect: Allow, Resource: {Ref: AdminKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Ref: EncryptionKeySecret}, Action: [secretsmanager:GetSecretValue]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ConfigTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [EventsTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [ActivityTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeadLettersTable, Arn]}, Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:DeleteItem, dynamodb:BatchWriteItem]}
-              - {Effect: Allow, Resource: {Fn::Sub: "${DeadLettersTable.Arn}/index/ByAge"}, Action: [dynamodb:Query]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [DeliveryQueue, Arn]}, Action: [sqs:SendMessage]}
-              - {Effect: Allow, Resource: {Fn::GetAtt: [RunQueue, Arn]}, Action: [sqs:SendMessage]}
+              - Effect: Allow
+                Action:
+                  - logs:CreateLogStream
+                  - logs:PutLogEvents
+                Resource: !GetAtt AdminLogs.Arn
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref AdminKeySecret
+              - Effect: Allow
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref EncryptionKeySecret
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                  - dynamodb:PutItem
+                  - dynamodb:DeleteItem
+                Resource: !GetAtt ConfigTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:Query
+                Resource: !GetAtt EventsTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:Query
+                  - dynamodb:PutItem
+                  - dynamodb:UpdateItem
+                Resource: !GetAtt ActivityTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
+                  - dynamodb:DeleteItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt DeadLettersTable.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:Query
+                Resource: !Sub "${DeadLettersTable.Arn}/index/ByAge"
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt DeliveryQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt RunQueue.Arn
+
   VpcPolicy:
     Type: AWS::IAM::ManagedPolicy
     Condition: InVpc
@@ -262,12 +530,23 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
+          # Lambda demands these on every resource before it attaches a function to a VPC.
           - Effect: Allow
-            Resource: "*" # Lambda demands these on every resource before it attaches a function to a VPC.
-            Action: [ec2:CreateNetworkInterface, ec2:DeleteNetworkInterface, ec2:DescribeNetworkInterfaces,
-                     ec2:DescribeSubnets, ec2:AssignPrivateIpAddresses, ec2:UnassignPrivateIpAddresses]
-          # They are for the Lambda service alone: this key is present only in the functions' own calls.
-          - {Effect: Deny, Resource: "*", Action: "ec2:*", Condition: {"Null": {lambda:SourceFunctionArn: "false"}}}
+            Action:
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSubnets
+              - ec2:AssignPrivateIpAddresses
+              - ec2:UnassignPrivateIpAddresses
+            Resource: "*"
+          # They are for the Lambda service alone: only the functions' own calls carry this key.
+          - Effect: Deny
+            Action: ec2:*
+            Resource: "*"
+            Condition:
+              "Null":
+                lambda:SourceFunctionArn: "false"
 
   # Data. The tables outlive the stack, and so does the key without which webhooks cannot be read.
   ConfigTable:
@@ -276,168 +555,419 @@ Resources:
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      AttributeDefinitions:
+        - AttributeName: pk
+          AttributeType: S
+        - AttributeName: sk
+          AttributeType: S
+      KeySchema:
+        - AttributeName: pk
+          KeyType: HASH
+        - AttributeName: sk
+          KeyType: RANGE
+      TimeToLiveSpecification:
+        AttributeName: expires
+        Enabled: true
+      PointInTimeRecoverySpecification:
+        PointInTimeRecoveryEnabled: true
+
   EventsTable:
     Type: AWS::DynamoDB::Table
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      AttributeDefinitions:
+        - AttributeName: pk
+          AttributeType: S
+        - AttributeName: sk
+          AttributeType: S
+      KeySchema:
+        - AttributeName: pk
+          KeyType: HASH
+        - AttributeName: sk
+          KeyType: RANGE
+      TimeToLiveSpecification:
+        AttributeName: expires
+        Enabled: true
+      PointInTimeRecoverySpecification:
+        PointInTimeRecoveryEnabled: true
+
   ActivityTable:
     Type: AWS::DynamoDB::Table
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      AttributeDefinitions:
+        - AttributeName: pk
+          AttributeType: S
+        - AttributeName: sk
+          AttributeType: S
+      KeySchema:
+        - AttributeName: pk
+          KeyType: HASH
+        - AttributeName: sk
+          KeyType: RANGE
+      TimeToLiveSpecification:
+        AttributeName: expires
+        Enabled: true
+      PointInTimeRecoverySpecification:
+        PointInTimeRecoveryEnabled: true
+
   DeadLettersTable:
     Type: AWS::DynamoDB::Table
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: shard, AttributeType: S}, {AttributeName: age, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}]
-      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      AttributeDefinitions:
+        - AttributeName: pk
+          AttributeType: S
+        - AttributeName: shard
+          AttributeType: S
+        - AttributeName: age
+          AttributeType: S
+      KeySchema:
+        - AttributeName: pk
+          KeyType: HASH
+      TimeToLiveSpecification:
+        AttributeName: expires
+        Enabled: true
+      PointInTimeRecoverySpecification:
+        PointInTimeRecoveryEnabled: true
       GlobalSecondaryIndexes:
         - IndexName: ByAge
-          KeySchema: [{AttributeName: shard, KeyType: HASH}, {AttributeName: age, KeyType: RANGE}]
-          Projection: {ProjectionType: INCLUDE, NonKeyAttributes: [v, eventTime, attempts, reason, expires]}
+          KeySchema:
+            - AttributeName: shard
+              KeyType: HASH
+            - AttributeName: age
+              KeyType: RANGE
+          Projection:
+            ProjectionType: INCLUDE
+            NonKeyAttributes: [v, eventTime, attempts, reason, expires]
+
   EncryptionKeySecret:
     Type: AWS::SecretsManager::Secret
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: Encrypts the webhooks that Tidings stores. Changing it makes them unreadable.
-      GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
+      GenerateSecretString:
+        PasswordLength: 64
+        ExcludePunctuation: true
+
   AdminKeySecret:
     Type: AWS::SecretsManager::Secret
     Properties:
       Description: The admin key of the Tidings API.
-      GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
+      GenerateSecretString:
+        PasswordLength: 48
+        ExcludePunctuation: true
 
-  # Queues. Visibility is six times the reader's timeout. A message keeps its age when it moves to a
-  # fault queue, so those keep messages 14 days and their sources 7.
+  # Queues. Visibility is six times the reader's timeout. A message keeps its age when it moves to
+  # a fault queue, so those keep messages 14 days and their sources 7.
   DeliveryQueue:
     Type: AWS::SQS::Queue
-    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 360,
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}}
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt FaultQueue.Arn
+        maxReceiveCount: 5
+
   SlowQueue:
     Type: AWS::SQS::Queue
-    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 360,
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [FaultQueue, Arn]}, maxReceiveCount: 5}}
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt FaultQueue.Arn
+        maxReceiveCount: 5
+
   RunQueue:
     Type: AWS::SQS::Queue
-    Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 604800, VisibilityTimeout: 720,
-      RedrivePolicy: {deadLetterTargetArn: {Fn::GetAtt: [RunFaultQueue, Arn]}, maxReceiveCount: 5}}
-  FaultQueue: {Type: AWS::SQS::Queue, Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}}
-  RunFaultQueue: {Type: AWS::SQS::Queue, Properties: {SqsManagedSseEnabled: true, MessageRetentionPeriod: 1209600}}
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: 720
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt RunFaultQueue.Arn
+        maxReceiveCount: 5
+
+  FaultQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  RunFaultQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
 
   # Monitoring. docs/operating.md says what to do about each alarm.
-  AlarmTopic: {Type: AWS::SNS::Topic}
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+
   AlarmSubscription:
     Type: AWS::SNS::Subscription
     Condition: HasAlarmEmail
-    Properties: {TopicArn: {Ref: AlarmTopic}, Protocol: email, Endpoint: {Ref: AlarmEmail}}
-  DeliveryQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "A delivery has been queued for over 20 minutes.",
-      Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [DeliveryQueue, QueueName]}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  SlowQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "A delivery to a slow receiver has been queued for over 20 minutes.",
-      Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [SlowQueue, QueueName]}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  RunQueueAgeAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "A run has waited over 20 minutes for its next slice.",
-      Namespace: AWS/SQS, MetricName: ApproximateAgeOfOldestMessage, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [RunQueue, QueueName]}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 1200,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  FaultQueueAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "Messages that Tidings cannot handle have stayed in the fault queue for 15 minutes.",
-      Namespace: AWS/SQS, MetricName: ApproximateNumberOfMessagesVisible, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [FaultQueue, QueueName]}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 3, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  RunFaultQueueAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "A slice of a run failed five times.",
-      Namespace: AWS/SQS, MetricName: ApproximateNumberOfMessagesVisible, Dimensions: [{Name: QueueName, Value: {Fn::GetAtt: [RunFaultQueue, QueueName]}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  IngestErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "The ingest function failed or timed out.",
-      Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: IngestFunction}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  SenderErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "The sender function failed or timed out.",
-      Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: SenderFunction}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  ReconcilerErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "The reconciler function failed or timed out.",
-      Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: ReconcilerFunction}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  AdminErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "The admin function failed or timed out.",
-      Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: AdminFunction}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  ApiErrorsAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "The API has answered 5xx in two periods running.",
-      Namespace: AWS/ApiGateway, MetricName: 5xx, Dimensions: [{Name: ApiId, Value: {Ref: Api}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 2, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  DeadLettersAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "Deliveries are becoming dead letters.",
-      Namespace: Tidings, MetricName: DeadLettersRecorded, Dimensions: [{Name: Stack, Value: {Ref: AWS::StackName}}],
-      Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
-  ExpiringLettersAlarm: {Type: AWS::CloudWatch::Alarm, Properties: {
-      AlarmDescription: "Dead letters will expire within 3 days. Flush them, or they are lost.",
-      Namespace: Tidings, MetricName: WebhooksWithExpiringLetters, Dimensions: [{Name: Stack, Value: {Ref: AWS::StackName}}],
-      Statistic: Maximum, Period: 300, EvaluationPeriods: 1, Threshold: 0,
-      ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [{Ref: AlarmTopic}]}}
+    Properties:
+      TopicArn: !Ref AlarmTopic
+      Protocol: email
+      Endpoint: !Ref AlarmEmail
+
+  DeliveryQueueAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A delivery has been queued for over 20 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt DeliveryQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1200
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  SlowQueueAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A delivery to a slow receiver has been queued for over 20 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt SlowQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1200
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  RunQueueAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A run has waited over 20 minutes for its next slice.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt RunQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1200
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  FaultQueueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: >-
+        Messages that Tidings cannot handle have stayed in the fault queue for 15 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt FaultQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 3
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  RunFaultQueueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A slice of a run failed five times.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt RunFaultQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  IngestErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The ingest function failed or timed out.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions:
+        - Name: FunctionName
+          Value: !Ref IngestFunction
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  SenderErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The sender function failed or timed out.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions:
+        - Name: FunctionName
+          Value: !Ref SenderFunction
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  ReconcilerErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The reconciler function failed or timed out.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions:
+        - Name: FunctionName
+          Value: !Ref ReconcilerFunction
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  AdminErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The admin function failed or timed out.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions:
+        - Name: FunctionName
+          Value: !Ref AdminFunction
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The API has answered 5xx in two periods running.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions:
+        - Name: ApiId
+          Value: !Ref Api
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  DeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Deliveries are becoming dead letters.
+      Namespace: Tidings
+      MetricName: DeadLettersRecorded
+      Dimensions:
+        - Name: Stack
+          Value: !Ref AWS::StackName
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  ExpiringLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Dead letters will expire within 3 days. Flush them, or they are lost.
+      Namespace: Tidings
+      MetricName: WebhooksWithExpiringLetters
+      Dimensions:
+        - Name: Stack
+          Value: !Ref AWS::StackName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Properties:
-      DashboardBody:
-        Fn::Sub: |
-          {"widgets": [
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Events and deliveries", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
-            ["Tidings", "EventsAccepted", "Stack", "${AWS::StackName}"], ["Tidings", "Delivered", "Stack", "${AWS::StackName}"],
-            ["Tidings", "AttemptsFailed", "Stack", "${AWS::StackName}"]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Dead letters", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
-            ["Tidings", "DeadLettersRecorded", "Stack", "${AWS::StackName}"], ["Tidings", "Redelivered", "Stack", "${AWS::StackName}"]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Oldest message, seconds", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
-            ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
-            ["...", "${RunQueue.QueueName}"]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Messages waiting", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
-            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
-            ["...", "${FaultQueue.QueueName}"], ["...", "${RunFaultQueue.QueueName}"]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
-            ["AWS/Lambda", "Errors", "FunctionName", "${IngestFunction}"], ["...", "${SenderFunction}"],
-            ["...", "${ReconcilerFunction}"], ["...", "${AdminFunction}"]]}},
-          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "API requests", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
-            ["AWS/ApiGateway", "Count", "ApiId", "${Api}"], ["AWS/ApiGateway", "4xx", "ApiId", "${Api}"],
-            ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}}]}
+      DashboardBody: !Sub |
+        {"widgets": [
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Events and deliveries", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          ["Tidings", "EventsAccepted", "Stack", "${AWS::StackName}"], ["Tidings", "Delivered", "Stack", "${AWS::StackName}"],
+          ["Tidings", "AttemptsFailed", "Stack", "${AWS::StackName}"]]}},
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Dead letters", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          ["Tidings", "DeadLettersRecorded", "Stack", "${AWS::StackName}"], ["Tidings", "Redelivered", "Stack", "${AWS::StackName}"]]}},
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Oldest message, seconds", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
+          ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
+          ["...", "${RunQueue.QueueName}"]]}},
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Messages waiting", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
+          ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
+          ["...", "${FaultQueue.QueueName}"], ["...", "${RunFaultQueue.QueueName}"]]}},
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          ["AWS/Lambda", "Errors", "FunctionName", "${IngestFunction}"], ["...", "${SenderFunction}"],
+          ["...", "${ReconcilerFunction}"], ["...", "${AdminFunction}"]]}},
+        {"type": "metric", "width": 12, "height": 6, "properties": {"title": "API requests", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+          ["AWS/ApiGateway", "Count", "ApiId", "${Api}"], ["AWS/ApiGateway", "4xx", "ApiId", "${Api}"],
+          ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}}]}
 
 Outputs:
   Url:
     Description: The API and the console. Set TIDINGS_URL to this.
-    Value: {Fn::Sub: "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"}
+    Value: !Sub "https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}"
+
   AdminKeyCommand:
     Description: Prints the admin key. Set TIDINGS_TOKEN to that.
-    Value: {Fn::Sub: "aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id ${AdminKeySecret} --query SecretString --output text"}
+    Value: !Sub >-
+      aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id
+      ${AdminKeySecret} --query SecretString --output text

@@ -20,7 +20,7 @@ pub use error::StartError;
 pub use lambda::{functions::TickError, invoker::Death};
 pub use options::{Resolver, StackOptions};
 pub use stack::Stack;
-pub use template::Function;
+pub use template::{Function, template_json};
 
 /// The file in the data folder that holds the admin key, unless one was given.
 pub const ADMIN_KEY_FILE: &str = "admin-key";

@@ -1,5 +1,7 @@
 //! What template.yaml declares, as far as the local stack needs it. A resource's local name is its logical id.
 
+mod tags;
+
 use std::{
     collections::{BTreeMap, HashMap},
     time::Duration,
@@ -12,6 +14,11 @@ use crate::{StartError, aws::sqs::queue_url};
 
 /// A link to the repository's template, so that a packaged crate holds a copy.
 const SOURCE: &str = include_str!("../template.yaml");
+
+/// The built-in template.yaml as CloudFormation's JSON: `!Ref Api` reads as `{"Ref": "Api"}`.
+pub fn template_json() -> Result<Value, StartError> {
+    tags::to_json(SOURCE).map_err(StartError::Template)
+}
 
 /// One of the four Lambda functions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -112,8 +119,7 @@ fn fits(pattern: &str, path: &str) -> bool {
 
 impl Template {
     pub fn load() -> Result<Self, StartError> {
-        let root = serde_norway::from_str(SOURCE).map_err(|error| StartError::Template(error.to_string()))?;
-        Self::read(&root).map_err(StartError::Template)
+        Self::read(&template_json()?).map_err(StartError::Template)
     }
 
     fn read(root: &Value) -> Result<Self, String> {

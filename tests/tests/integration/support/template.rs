@@ -1,12 +1,10 @@
-//! template.yaml, read without the local stack's own reader.
+//! template.yaml, as it is written rather than as the local stack understands it.
 
 use std::sync::LazyLock;
 
 use serde_json::Value;
 
-const SOURCE: &str = include_str!("../../../../template.yaml");
-
-pub static TEMPLATE: LazyLock<Value> = LazyLock::new(|| serde_norway::from_str(SOURCE).unwrap());
+pub static TEMPLATE: LazyLock<Value> = LazyLock::new(|| tidings_infra::template_json().unwrap());
 
 pub fn properties(resource: &str) -> &'static Value {
     &TEMPLATE["Resources"][resource]["Properties"]
