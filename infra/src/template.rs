@@ -10,7 +10,7 @@ use std::{
 use serde_json::{Value, json};
 use tidings_domain::clock::Millis;
 
-use crate::{StartError, aws::sqs::queue_url};
+use crate::StartError;
 
 /// A link to the repository's template, so that a packaged crate holds a copy.
 const SOURCE: &str = include_str!("../template.yaml");
@@ -166,6 +166,11 @@ impl Template {
         }
         Some(())
     }
+}
+
+/// The URL of the queue with this logical id.
+pub(crate) fn queue_url(name: &str) -> String {
+    format!("http://localhost/000000000000/{name}")
 }
 
 fn entries(map: &Value) -> impl Iterator<Item = (&String, &Value)> {

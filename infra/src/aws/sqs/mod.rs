@@ -102,11 +102,6 @@ impl Depth {
     }
 }
 
-/// The URL of the queue with this logical id.
-pub(crate) fn queue_url(name: &str) -> String {
-    format!("http://localhost/000000000000/{name}")
-}
-
 pub(crate) struct Sqs {
     thread: Thread<State>,
     /// Told, for each queue, when a receiver should look again.

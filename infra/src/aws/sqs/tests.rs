@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::*;
-use crate::template::Redrive;
+use crate::template::{Redrive, queue_url};
 
 const DAY: u64 = 86_400;
 
