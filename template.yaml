@@ -55,6 +55,23 @@ Parameters:
     Type: CommaDelimitedList
     Default: ""
 
+  DomainName:
+    Description: A name of your own for the API and the console, such as hooks.example.com.
+    Type: String
+    Default: ""
+    AllowedPattern: "(([a-z0-9-]+[.])+[a-z0-9-]+)?"
+    ConstraintDescription: must be a host name in lower case, with no scheme or path
+
+  CertificateArn:
+    Description: An ACM certificate for DomainName, in the stack's region.
+    Type: String
+    Default: ""
+
+  HostedZoneId:
+    Description: A Route 53 zone in which to make DomainName's record. Leave it empty to make your own.
+    Type: String
+    Default: ""
+
 Rules:
   SubnetsComeWithSecurityGroups:
     RuleCondition: !Not
@@ -63,8 +80,20 @@ Rules:
       - Assert: !Not
           - Fn::Contains: [!Ref SecurityGroupIds, ""]
         AssertDescription: Give SecurityGroupIds together with SubnetIds.
+  DomainComesWithCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: Give CertificateArn together with DomainName.
+  CertificateAndZoneComeWithDomain:
+    RuleCondition: !Equals [!Ref DomainName, ""]
+    Assertions:
+      - Assert: !And [!Equals [!Ref CertificateArn, ""], !Equals [!Ref HostedZoneId, ""]]
+        AssertDescription: CertificateArn and HostedZoneId need a DomainName.
 
 Conditions:
+  HasDomain: !Not [!Equals [!Ref DomainName, ""]]
+  HasHostedZone: !And [!Condition HasDomain, !Not [!Equals [!Ref HostedZoneId, ""]]]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   InVpc: !Not [!Equals [!Select [0, !Ref SubnetIds], ""]]
 
@@ -102,6 +131,50 @@ Resources:
       DefaultRouteSettings:
         ThrottlingRateLimit: 2000
         ThrottlingBurstLimit: 1000
+      AccessLogSettings:
+        DestinationArn: !GetAtt ApiLogs.Arn
+        # No header and no query string, where keys and searches are. $context.path has neither.
+        Format: >-
+          {"time":$context.requestTimeEpoch,"requestId":"$context.requestId",
+          "ip":"$context.identity.sourceIp","method":"$context.httpMethod","path":"$context.path",
+          "status":"$context.status","ms":"$context.responseLatency",
+          "error":"$context.integrationErrorMessage"}
+
+  ApiLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      # Under this prefix a group takes no room in the account's one policy for log delivery.
+      LogGroupName: !Sub /aws/vendedlogs/${AWS::StackName}/api
+      RetentionInDays: 30
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - CertificateArn: !Ref CertificateArn
+          EndpointType: REGIONAL
+          SecurityPolicy: TLS_1_2
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref Domain
+      ApiId: !Ref Api
+      Stage: !Ref Api.Stage
+
+  DomainRecord:
+    Type: AWS::Route53::RecordSet
+    Condition: HasHostedZone
+    Properties:
+      HostedZoneId: !Ref HostedZoneId
+      Name: !Ref DomainName
+      Type: A
+      AliasTarget:
+        DNSName: !GetAtt Domain.RegionalDomainName
+        HostedZoneId: !GetAtt Domain.RegionalHostedZoneId
 
   # Functions. All build from the workspace root, so that they share one build of the dependencies.
   IngestFunction:
@@ -971,3 +1044,8 @@ Outputs:
     Value: !Sub >-
       aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id
       ${AdminKeySecret} --query SecretString --output text
+
+  DomainTarget:
+    Condition: HasDomain
+    Description: Where DomainName's DNS record must point.
+    Value: !GetAtt Domain.RegionalDomainName

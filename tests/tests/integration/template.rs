@@ -205,6 +205,25 @@ fn the_tables_and_their_key_outlive_the_stack_and_the_queues_are_encrypted() {
 }
 
 #[test]
+fn an_access_log_line_is_json_with_no_header_and_no_query_string() {
+    let format = properties("Api")["AccessLogSettings"]["Format"].as_str().unwrap();
+    assert!(!format.contains('\n'), "API Gateway wants one line");
+    let harmless = [
+        "requestTimeEpoch",
+        "requestId",
+        "identity.sourceIp",
+        "httpMethod",
+        "path",
+        "status",
+        "responseLatency",
+        "integrationErrorMessage",
+    ];
+    let line = harmless.iter().fold(format.to_owned(), |line, name| line.replace(&format!("$context.{name}"), "1"));
+    assert!(!line.contains('$'), "{line}");
+    serde_json::from_str::<Value>(&line).unwrap();
+}
+
+#[test]
 fn alarms_and_the_dashboard_name_only_metrics_that_are_written() {
     let mut watched = Vec::new();
     for alarm in resources("AWS::CloudWatch::Alarm").into_iter().map(properties) {
