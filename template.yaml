@@ -4,31 +4,46 @@ Description: Tidings, notification webhooks with dead letters that redeliver the
 
 Parameters:
   Architecture:
-    Description: Processor of the functions. Give sam build the same value, as it compiles for it.
+    Description: >-
+      Processor of the functions. sam build must see the same value, so set it under
+      [default.global.parameters] in samconfig.toml.
     Type: String
     Default: x86_64
     AllowedValues: [x86_64, arm64]
 
   RetentionDays:
     Description: Days that events and dead letters are kept.
-    Type: Number
-    Default: 30
-    MinValue: 1
-    MaxValue: 3650
+    Type: String # A Number may have a fraction, with which no function would start.
+    Default: "30"
+    AllowedPattern: "[1-9][0-9]{0,2}|[12][0-9]{3}|3[0-5][0-9]{2}|36[0-4][0-9]|3650"
+    ConstraintDescription: must be a whole number from 1 to 3650
 
   AllowedNetworks:
     Description: Private networks that receivers may be in, as comma-separated CIDRs, or none.
     Type: String
     Default: none
     MaxLength: 400
-    AllowedPattern: "none|[0-9A-Fa-f:./, ]*"
-    ConstraintDescription: must be none, or CIDRs such as 10.0.0.0/16,fd00::/8
+    # IPv4 or IPv6 entries. A comma at the end is refused: SAM leaves one when it cuts at a space.
+    AllowedPattern: "none|((^|,) *(\
+      ((25[0-5]|2[0-4][0-9]|1[0-9]{2}|[1-9]?[0-9])[.]){3}(25[0-5]|2[0-4][0-9]|1[0-9]{2}|[1-9]?[0-9])\
+      (/(3[0-2]|[12]?[0-9]))?|\
+      ([0-9A-Fa-f]{1,4}(:[0-9A-Fa-f]{1,4}){7}|\
+      ([0-9A-Fa-f]{1,4}(:[0-9A-Fa-f]{1,4}){0,6})?::([0-9A-Fa-f]{1,4}(:[0-9A-Fa-f]{1,4}){0,6})?)\
+      (([.][0-9]{1,3}){3})?(/(12[0-8]|1[01][0-9]|[1-9]?[0-9]))?\
+      ) *)*"
+    ConstraintDescription: >-
+      must be none, or CIDRs such as 10.0.0.0/16,fd00::/8. On the command line SAM cuts a value at
+      its first space, so set it in samconfig.toml
 
   ExtraCaPem:
     Description: A private certificate authority to trust for receivers, as PEM.
     Type: String
     Default: ""
     MaxLength: 2400 # Lambda allows 4 KB for all variables together.
+    AllowedPattern: '\s*|[\s\S]*-----BEGIN CERTIFICATE-----[A-Za-z0-9+/=\s\\]+-----END CERTIFICATE-----[^-]*'
+    ConstraintDescription: >-
+      must be whole PEM certificates. On the command line SAM cuts a value at its first space, so
+      set it in samconfig.toml
 
   SenderConcurrency:
     Description: >-
@@ -79,7 +94,14 @@ Rules:
     Assertions:
       - Assert: !Not
           - Fn::Contains: [!Ref SecurityGroupIds, ""]
-        AssertDescription: Give SecurityGroupIds together with SubnetIds.
+        AssertDescription: Give SecurityGroupIds together with SubnetIds, with no spaces.
+  SubnetsAreWhole: # SAM cuts "a, b" at the space, which leaves an empty entry.
+    Assertions:
+      - Assert: !Or
+          - !Not
+            - Fn::Contains: [!Ref SubnetIds, ""]
+          - Fn::EachMemberEquals: [!Ref SubnetIds, ""]
+        AssertDescription: SubnetIds has an empty entry. Write the list with no spaces.
   DomainComesWithCertificate:
     RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
     Assertions:
@@ -150,6 +172,10 @@ Resources:
   Domain:
     Type: AWS::ApiGatewayV2::DomainName
     Condition: HasDomain
+    Metadata:
+      cfn-lint:
+        config:
+          ignore_checks: [W1030] # It sees CertificateArn's empty default, but not the rule against it.
     Properties:
       DomainName: !Ref DomainName
       DomainNameConfigurations:
@@ -1049,3 +1075,12 @@ Outputs:
     Condition: HasDomain
     Description: Where DomainName's DNS record must point.
     Value: !GetAtt Domain.RegionalDomainName
+
+  # What outlives the stack. CloudFormation chooses these names, and a secret's may lack the stack's.
+  RetainedTables:
+    Description: The tables that stay when the stack is deleted.
+    Value: !Sub ${ConfigTable} ${EventsTable} ${ActivityTable} ${DeadLettersTable}
+
+  RetainedSecret:
+    Description: The key to the stored webhooks, which stays when the stack is deleted.
+    Value: !Ref EncryptionKeySecret

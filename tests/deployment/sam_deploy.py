@@ -37,8 +37,8 @@ class Deployed:
     def __init__(self) -> None:
         resources = boto3.client("cloudformation").describe_stack_resources(StackName=STACK)["StackResources"]
         self.names = {resource["LogicalResourceId"]: resource["PhysicalResourceId"] for resource in resources}
-        outputs = {output["OutputKey"]: output["OutputValue"] for output in describe_stack()["Outputs"]}
-        words = shlex.split(outputs["AdminKeyCommand"])
+        self.outputs = {output["OutputKey"]: output["OutputValue"] for output in describe_stack()["Outputs"]}
+        words = shlex.split(self.outputs["AdminKeyCommand"])
         secret = words[words.index("--secret-id") + 1]
         self.key = boto3.client("secretsmanager").get_secret_value(SecretId=secret)["SecretString"]
 
@@ -87,10 +87,11 @@ def check(receiver: Receiver) -> None:
 
     output_of(["sam", "delete", "--stack-name", STACK, "--region", os.environ["AWS_REGION"], "--no-prompts"])
     expect("removing it leaves no function", boto3.client("lambda").list_functions()["Functions"], [])
-    tables = sorted(name for logical_id, name in stack.names.items() if logical_id.endswith("Table"))
-    expect("the tables stay", sorted(boto3.client("dynamodb").list_tables()["TableNames"]), tables)
-    secrets = [secret["Name"] for secret in boto3.client("secretsmanager").list_secrets()["SecretList"]]
-    expect("so does their key, alone", secrets, [stack.names["EncryptionKeySecret"]])
+    tables = sorted(stack.outputs["RetainedTables"].split())
+    expect("the tables in the outputs stay", sorted(boto3.client("dynamodb").list_tables()["TableNames"]), tables)
+    retained = boto3.client("secretsmanager").describe_secret(SecretId=stack.outputs["RetainedSecret"])["ARN"]
+    secrets = [secret["ARN"] for secret in boto3.client("secretsmanager").list_secrets()["SecretList"]]
+    expect("so does their key, alone", secrets, [retained])
 
 
 def main(ministack: str) -> None:

@@ -205,6 +205,15 @@ fn the_tables_and_their_key_outlive_the_stack_and_the_queues_are_encrypted() {
 }
 
 #[test]
+fn whatever_outlives_the_stack_is_among_its_outputs() {
+    let outputs = ["RetainedTables", "RetainedSecret"].map(|name| named_by(&TEMPLATE["Outputs"][name]["Value"]));
+    let named: BTreeSet<_> = outputs.iter().flat_map(|names| names.split([' ', '}'])).collect();
+    for (name, resource) in TEMPLATE["Resources"].as_object().unwrap() {
+        assert_eq!(named.contains(name.as_str()), resource.get("DeletionPolicy").is_some(), "{name}");
+    }
+}
+
+#[test]
 fn an_access_log_line_is_json_with_no_header_and_no_query_string() {
     let format = properties("Api")["AccessLogSettings"]["Format"].as_str().unwrap();
     assert!(!format.contains('\n'), "API Gateway wants one line");
