@@ -1001,6 +1001,24 @@ Resources:
       AlarmActions:
         - !Ref AlarmTopic
 
+  UnsettledAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A fault of Tidings or of AWS is keeping deliveries in their queue.
+      Namespace: Tidings
+      MetricName: DeliveriesUnsettled
+      Dimensions:
+        - Name: Stack
+          Value: !Ref AWS::StackName
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
   DeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1044,7 +1062,7 @@ Resources:
         {"widgets": [
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Events and deliveries", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
           ["Tidings", "EventsAccepted", "Stack", "${AWS::StackName}"], ["Tidings", "Delivered", "Stack", "${AWS::StackName}"],
-          ["Tidings", "AttemptsFailed", "Stack", "${AWS::StackName}"]]}},
+          ["Tidings", "AttemptsFailed", "Stack", "${AWS::StackName}"], ["Tidings", "DeliveriesUnsettled", "Stack", "${AWS::StackName}"]]}},
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Dead letters", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
           ["Tidings", "DeadLettersRecorded", "Stack", "${AWS::StackName}"], ["Tidings", "Redelivered", "Stack", "${AWS::StackName}"]]}},
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Oldest message, seconds", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [

@@ -13,7 +13,7 @@ use crate::Reconciler;
 const CLAIM_LASTS: Millis = 30 * SECOND;
 
 impl Reconciler {
-    /// Announces a change, if there is one. True while the webhook must stay watched, because an announcement is yet to come.
+    /// Announces a change, if there is one. True if an announcement was made or is under way.
     pub(crate) async fn announce(
         &self,
         entry: &Watched,
@@ -29,7 +29,7 @@ impl Reconciler {
         }
         let news = if entry.is_announced_down() { Status::Good } else { Status::Down };
         if health.status != news {
-            return Ok(entry.is_announced_down());
+            return Ok(false);
         }
         let event = announcement(webhook, health, now);
         if let Some(claimed) = self.store.watchlist().claim_announcement(entry, &event).await? {

@@ -1,12 +1,12 @@
 //! The scheduled tick. Ticks may overlap or repeat, so every step here is safe to take twice.
 
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 use tidings_domain::clock::{DAY, MINUTE, Millis};
 use tidings_domain::health::Status;
 use tidings_domain::run::{Arguments, Run, Trigger};
 use tidings_domain::webhook::Webhook;
 use tidings_store::StoreError;
-use tidings_store::dead_letters::{DeadLetter, Range};
+use tidings_store::dead_letters::Oldest;
 use tidings_store::metrics::Metric;
 use tidings_store::watchlist::Watched;
 
@@ -29,6 +29,7 @@ impl Reconciler {
 
     async fn tend_all(&self) -> Result<(), StoreError> {
         let mut entries = self.store.watchlist().entries().await?;
+        entries.retain(|entry| !entry.is_dormant(self.store.clock().now()));
         // Should a tick run out of time, the next does not miss the same webhooks.
         fastrand::shuffle(&mut entries);
         let tend = |entry: Watched| async move {
@@ -46,16 +47,16 @@ impl Reconciler {
     /// Whether the webhook has letters that will soon expire.
     async fn tend(&self, entry: &Watched) -> Result<bool, StoreError> {
         let (store, looked) = (&self.store, self.store.clock().now());
+        let oldest = store.dead_letters().oldest(&entry.webhook, LETTERS_LOOKED_AT);
         let Some(webhook) = store.webhooks().get(&entry.webhook).await? else {
-            if !store.dead_letters().delete_before(&entry.webhook, Millis::MAX).await?.more {
+            // The deletion reads every expired letter above the floor, so it waits until ticks have passed them.
+            if !oldest.await?.cut_short && !store.dead_letters().delete_before(&entry.webhook, Millis::MAX).await?.more
+            {
                 store.watchlist().remove_if_idle(entry, looked).await?;
             }
             return Ok(false);
         };
-        let range = Range { expected: LETTERS_LOOKED_AT, ..Range::default() };
-        let oldest =
-            store.dead_letters().list(&webhook.id, &range).take(LETTERS_LOOKED_AT).try_collect::<Vec<DeadLetter>>();
-        let (run, health, oldest) =
+        let (run, health, Oldest { letters: oldest, cut_short }) =
             futures::try_join!(store.runs().get(&webhook.id), store.activity().health(&webhook), oldest)?;
 
         let now = store.clock().now();
@@ -65,9 +66,14 @@ impl Reconciler {
         } else if !is_running && !oldest.is_empty() && wants_automatic_run(&webhook, health.status, run.as_ref(), now) {
             store.runs().start(&webhook, Trigger::Automatic, Arguments::default()).await?;
         }
-        let awaits_news = self.announce(entry, &webhook, &health).await?;
-        if !is_running && oldest.is_empty() && !awaits_news {
-            store.watchlist().remove_if_idle(entry, looked).await?;
+        let is_announcing = self.announce(entry, &webhook, &health).await?;
+        if !is_running && oldest.is_empty() && !cut_short && !is_announcing {
+            if entry.is_announced_down() {
+                // The entry must stay, so that the webhook's recovery is announced too.
+                store.watchlist().rest_if_silent(entry, looked).await?;
+            } else {
+                store.watchlist().remove_if_idle(entry, looked).await?;
+            }
         }
         Ok(oldest.iter().any(|letter| letter.expires - now < EXPIRY_WARNING))
     }

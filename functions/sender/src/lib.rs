@@ -15,9 +15,9 @@ use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent};
 use futures::future::join_all;
 use tidings_domain::ids::WebhookId;
 use tidings_outbound::Outbound;
-use tidings_store::Store;
 use tidings_store::metrics::Metric;
 use tidings_store::queue::{Delivery, Lane};
+use tidings_store::{Store, StoreError};
 
 use crate::admission::Admission;
 use crate::settle::Settled;
@@ -63,8 +63,14 @@ impl Sender {
         let settled = join_all(by_webhook.into_iter().map(|(webhook, messages)| self.deliver(webhook, messages))).await;
 
         let total = |count: fn(&Settled) -> usize| settled.iter().map(count).sum();
-        let counts =
-            [(Metric::Delivered, total(|each| each.delivered)), (Metric::AttemptsFailed, total(|each| each.failed))];
+        let counts = [
+            (Metric::Delivered, total(|each| each.delivered)),
+            (Metric::AttemptsFailed, total(|each| each.failed)),
+            (
+                Metric::DeliveriesUnsettled,
+                response.batch_item_failures.len() + total(|each| each.postponed + each.unsettled.len()),
+            ),
+        ];
         self.store.metrics().count(&counts);
         settled.into_iter().flat_map(|each| each.unsettled).for_each(|id| response.add_failure(id));
         response
@@ -72,9 +78,10 @@ impl Sender {
 
     /// Works the batch's messages for one webhook.
     async fn deliver(&self, id: WebhookId, mut messages: Vec<Message>) -> Settled {
-        let webhook = match self.store.webhooks().get(&id).await {
+        let webhook = match self.store.webhooks().get_for_delivery(&id).await {
             Ok(Some(webhook)) => webhook,
             Ok(None) => return Settled::default(),
+            Err(error @ StoreError::Throttled { .. }) => return self.postpone(&id, messages, &error).await,
             Err(error) => return Settled::not(&id, messages, &error),
         };
         if let Err(error) = self.give_turns(&webhook, &mut messages).await {

@@ -1,5 +1,8 @@
 //! Carries out what was decided for one webhook's messages, in as few writes as there can be.
 
+use std::ops::Range;
+
+use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
 use tidings_store::StoreError;
@@ -8,11 +11,16 @@ use tidings_store::queue::Delayed;
 use crate::attempt::{Decided, Fate};
 use crate::{Message, Sender};
 
+/// How long a delivery waits in its queue after AWS throttled us.
+const AFTER_THROTTLING: Range<Millis> = 5 * SECOND..15 * SECOND;
+
 /// What came of one webhook's messages.
 #[derive(Default)]
 pub(crate) struct Settled {
     pub delivered: usize,
     pub failed: usize,
+    /// The messages that were queued again uncalled, because AWS throttled us.
+    pub postponed: usize,
     /// The messages that must come again, because what was to follow them could not be written.
     pub unsettled: Vec<String>,
 }
@@ -32,6 +40,19 @@ impl Settled {
 }
 
 impl Sender {
+    /// Queues the messages again with a short delay. Left where they are, they would be hidden for 6 minutes, and count
+    /// towards SQS's limit on messages in flight, at which the whole queue stalls.
+    pub(crate) async fn postpone(&self, webhook: &WebhookId, messages: Vec<Message>, cause: &StoreError) -> Settled {
+        let delayed =
+            |message: &Message| Delayed { delivery: message.delivery.clone(), delay: fastrand::i64(AFTER_THROTTLING) };
+        let queues = self.store.queues();
+        if let Err(error) = queues.send(queues.lane_for(webhook), messages.iter().map(delayed).collect()).await {
+            return Settled::not(webhook, messages, &error);
+        }
+        tracing::error!(%webhook, error = %cause, "deliveries are postponed");
+        Settled { postponed: messages.len(), ..Settled::default() }
+    }
+
     pub(crate) async fn settle(&self, webhook: &Webhook, decided: Vec<Decided>) -> Settled {
         let (mut attempts, mut later, mut later_ids, mut dead) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for Decided { message, attempt, fate } in decided {
@@ -49,7 +70,7 @@ impl Sender {
             later.push(Delayed { delivery: message.delivery, delay });
         }
         let failed = attempts.iter().filter(|attempt| attempt.outcome.failure.is_some()).count();
-        let mut settled = Settled { delivered: attempts.len() - failed, failed, unsettled: Vec::new() };
+        let mut settled = Settled { delivered: attempts.len() - failed, failed, ..Settled::default() };
 
         let letters: Vec<_> = dead.iter().map(|(message, reason)| (&message.delivery, reason.as_str())).collect();
         let queues = self.store.queues();

@@ -71,7 +71,7 @@ impl StoreError {
         move |error| match error {
             SdkError::ServiceError(answer) => {
                 let error = answer.into_err();
-                let is_throttled = error.code().is_some_and(|code| THROTTLING_CODES.contains(&code));
+                let is_throttled = is_throttling(&error);
                 let source = Cause::new(error);
                 if is_throttled { Self::Throttled { operation, source } } else { Self::Service { operation, source } }
             }
@@ -103,6 +103,16 @@ impl StoreError {
     /// For `map_err` on encoding something to store.
     pub(crate) fn unencodable<E: Error + Send + Sync + 'static>(what: &'static str) -> impl Fn(E) -> Self {
         move |error| Self::Unencodable { what, source: Cause::new(error) }
+    }
+}
+
+/// Whether AWS asks for fewer calls. A throttled transaction is reported as cancelled, with the reason in its message.
+pub(crate) fn is_throttling(error: &impl ProvideErrorMetadata) -> bool {
+    match (error.code(), error.message()) {
+        (Some("TransactionCanceledException"), Some(reasons)) => {
+            reasons.contains("ThrottlingError") || reasons.contains("ProvisionedThroughputExceeded")
+        }
+        (code, _) => code.is_some_and(|code| THROTTLING_CODES.contains(&code)),
     }
 }
 

@@ -1,4 +1,5 @@
-//! The tables, queues and secrets of Tidings: the only code that knows a key or a stored format.
+//! The tables, queues and secrets of Tidings: the only code that knows a key or the layout of an item or a message.
+//! Some items hold a domain type as JSON, such as a webhook or a run, so those types' fields are stored formats too.
 //!
 //! A [`Store`] stands for one function instance. It holds that instance's caches, so build it once and clone it.
 
@@ -73,7 +74,7 @@ impl Store {
         let inner = Inner {
             sqs: aws_sdk_sqs::Client::new(&sdk),
             secrets: secrets::Secrets::new(aws_sdk_secretsmanager::Client::new(&sdk), &settings),
-            config: config::Config::new(table(&settings.config_table)),
+            config: config::Config::new(table(&settings.config_table), clock.clone()),
             events: table(&settings.events_table),
             dead_letters: table(&settings.dead_letters_table),
             activity: table(&settings.activity_table),

@@ -17,16 +17,19 @@ pub enum Metric {
     DeadLettersRecorded,
     Redelivered,
     WebhooksWithExpiringLetters,
+    /// Messages that the sender left in their queue, or put back, because of a fault of ours or of AWS.
+    DeliveriesUnsettled,
 }
 
 impl Metric {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::EventsAccepted,
         Self::Delivered,
         Self::AttemptsFailed,
         Self::DeadLettersRecorded,
         Self::Redelivered,
         Self::WebhooksWithExpiringLetters,
+        Self::DeliveriesUnsettled,
     ];
 
     /// The name in CloudWatch.

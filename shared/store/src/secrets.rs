@@ -8,6 +8,7 @@ use ring::hkdf;
 use ring::rand::{SecureRandom, SystemRandom};
 use tokio::sync::{Mutex, OnceCell};
 
+use crate::aws::ride_out;
 use crate::{Settings, StoreError};
 
 /// A changed admin key takes effect within this time.
@@ -69,7 +70,7 @@ impl Secrets {
             let key = material.expand(&[b"webhooks v1"], &AES_256_GCM).map_err(|_| StoreError::Encryption)?;
             Ok(LessSafeKey::new(UnboundKey::from(key)))
         };
-        self.encryption_key.get_or_try_init(derive).await
+        ride_out(|| self.encryption_key.get_or_try_init(derive)).await
     }
 
     async fn read(&self, id: &str) -> Result<String, StoreError> {

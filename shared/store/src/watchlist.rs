@@ -4,13 +4,14 @@
 //! The tick removes it once nothing is left to do. So a tick's cost follows the webhooks in trouble, not all there are.
 //!
 //! An entry is the item `work#{0..8}`, `{webhook}` in the activity table. It also remembers what was last announced
-//! about the webhook's health.
+//! about the webhook's health. A webhook that was announced as down must therefore stay, even if it is never called
+//! again. Its entry becomes *dormant*: ticks pass over it for a day at a time, and the next call wakes it.
 
 use std::collections::HashMap;
 
 use futures::future::try_join_all;
 use parking_lot::Mutex;
-use tidings_domain::clock::{MINUTE, Millis, SECOND};
+use tidings_domain::clock::{DAY, MINUTE, Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
 use crate::aws::{Condition, Item, Table, VERSION, number, shard_of, text};
@@ -39,6 +40,8 @@ pub(crate) struct Renewals {
 pub struct Watched {
     pub webhook: WebhookId,
     renewed: Millis,
+    /// Ticks pass over the entry until then.
+    dormant_until: Option<Millis>,
     /// Counts the announcements: after an odd number, the webhook is known as down.
     announcements: i64,
     /// The last announcement's event while it is not known to be published, and since when.
@@ -51,10 +54,27 @@ impl Watched {
         self.announcements % 2 == 1
     }
 
+    /// Whether a tick need not look at the webhook.
+    pub fn is_dormant(&self, now: Millis) -> bool {
+        self.dormant_until.is_some_and(|until| now < until)
+    }
+
+    fn is_idle(&self, now: Millis) -> bool {
+        now - self.renewed >= IDLE_AFTER
+    }
+
+    fn unless_renewed(&self) -> Condition {
+        Condition::new("touched = :touched").with(":touched", number(self.renewed))
+    }
+
     fn read(item: &Item) -> Result<Self, StoreError> {
+        let renewed = item.number("touched")?;
+        // Any renewal ends dormancy, also one by an earlier release that knows nothing of it.
+        let is_unrenewed = item.number("dormantTouched").is_ok_and(|touched| touched == renewed);
         Ok(Self {
             webhook: WebhookId::parse(item.text("sk")?).ok_or(StoreError::Unreadable("watchlist entry"))?,
-            renewed: item.number("touched")?,
+            renewed,
+            dormant_until: item.number("dormantUntil").ok().filter(|_| is_unrenewed),
             announcements: item.number("announcements").unwrap_or(0),
             unpublished: item.text("unpublished").ok().map(String::from).zip(item.number("claimed").ok()),
         })
@@ -76,6 +96,13 @@ impl<'a> Watchlist<'a> {
         Ok(())
     }
 
+    /// Renews the webhook's entry, if it has one.
+    pub(crate) async fn wake(self, webhook: &WebhookId) -> Result<(), StoreError> {
+        let listed = Condition::new("attribute_exists(pk)").with(":now", number(self.store.now()));
+        self.table().update_if(key(webhook), "SET touched = :now", listed).await.map(drop)
+    }
+
+    /// Every entry, dormant ones included.
     pub async fn entries(self) -> Result<Vec<Watched>, StoreError> {
         let shards = try_join_all((0..SHARDS).map(|shard| self.table().query(partition(shard)).all())).await?;
         shards.iter().flatten().map(Watched::read).collect()
@@ -83,9 +110,18 @@ impl<'a> Watchlist<'a> {
 
     /// Removes the entry of a webhook found to have no work, unless it was renewed lately or since it was read.
     pub async fn remove_if_idle(self, entry: &Watched, looked: Millis) -> Result<(), StoreError> {
-        if looked - entry.renewed >= IDLE_AFTER {
-            let unchanged = Condition::new("touched = :touched").with(":touched", number(entry.renewed));
-            self.table().delete_if(key(&entry.webhook), unchanged).await?;
+        if entry.is_idle(looked) {
+            self.table().delete_if(key(&entry.webhook), entry.unless_renewed()).await?;
+        }
+        Ok(())
+    }
+
+    /// Makes dormant the entry of a webhook that has no work, if it gets no calls either.
+    pub async fn rest_if_silent(self, entry: &Watched, looked: Millis) -> Result<(), StoreError> {
+        if entry.is_idle(looked) && self.store.activity().is_silent(&entry.webhook).await? {
+            let unchanged = entry.unless_renewed().with(":until", number(looked + DAY));
+            let update = "SET dormantTouched = :touched, dormantUntil = :until";
+            self.table().update_if(key(&entry.webhook), update, unchanged).await?;
         }
         Ok(())
     }

@@ -92,7 +92,7 @@ impl Activity<'_> {
                 items.push(Item::key(partition, &attempt.cursor).with_json("body", &attempt)?.expiring(ended + KEPT));
             }
         }
-        self.table().put_many(items).await
+        self.table().impatient().put_many(items).await
     }
 }
 

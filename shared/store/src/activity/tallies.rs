@@ -1,4 +1,7 @@
-//! Each instance overwrites an item of its own, so writers never conflict and a repeated write counts nothing twice.
+//! The tallies of a webhook's calls, from which its health and statistics are worked out.
+//!
+//! Each instance overwrites an item of its own for each hour, and readers add the items up. So writers never conflict,
+//! and a repeated write counts nothing twice.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -17,13 +20,21 @@ use crate::aws::{Item, sortable, unique_suffix};
 
 const SHARDS: u32 = 8;
 const KEPT: Millis = 30 * 24 * HOUR;
-/// Bounds an instance's memory. A forgotten webhook begins a new item.
-const MOST_WEBHOOKS: usize = 4096;
+/// The most memory for an instance's tallies. When it is full they are forgotten, and each begins a new item.
+const CAPACITY_BYTES: usize = 16 << 20;
+/// More than the tallies of one URL take, apart from the URL itself.
+const BYTES_FOR_A_URL: usize = 4096;
 
 /// This instance's tallies.
 #[derive(Default)]
 pub(crate) struct Tallies {
-    by_webhook: Mutex<HashMap<WebhookId, Arc<Counter>>>,
+    counters: Mutex<Counters>,
+}
+
+#[derive(Default)]
+struct Counters {
+    by_webhook: HashMap<WebhookId, Arc<Counter>>,
+    bytes: usize,
 }
 
 #[derive(Default)]
@@ -38,7 +49,7 @@ impl Activity<'_> {
         if calls.is_empty() {
             return Ok(());
         }
-        let counter = self.counter(&webhook.id);
+        let counter = self.counter(webhook);
         counter.uncounted.lock().extend(calls);
         let mut current = counter.current.lock().await;
         let calls = std::mem::take(&mut *counter.uncounted.lock());
@@ -53,7 +64,7 @@ impl Activity<'_> {
         for call in calls {
             snapshot.count(call, self.store.settings().health_window);
         }
-        self.table().put(key.clone().with_json("body", snapshot)?.expiring(now + KEPT)).await
+        self.table().impatient().put(key.clone().with_json("body", snapshot)?.expiring(now + KEPT)).await
     }
 
     /// The snapshots of the hours from `first` to `last`, and always each shard's newest, which carry the latest calls.
@@ -80,8 +91,17 @@ impl Activity<'_> {
         Ok(try_join_all((0..SHARDS).map(read_shard)).await?.into_iter().flatten().collect())
     }
 
+    /// Whether the webhook has had no call in this hour or the last. If so, its next call wakes its watchlist entry.
+    pub async fn is_silent(self, webhook: &WebhookId) -> Result<bool, StoreError> {
+        let newest = self.snapshots(webhook, Millis::MAX, Millis::MAX).await?;
+        Ok(is_silent(&newest, self.store.now()))
+    }
+
     async fn begin_hour(self, webhook: &Webhook, now: Millis) -> Result<(Item, Snapshot), StoreError> {
         let earlier = self.snapshots(&webhook.id, Millis::MAX, Millis::MAX).await?;
+        if is_silent(&earlier, now) {
+            self.store.watchlist().wake(&webhook.id).await?;
+        }
         let sort_key = format!("{}#{}", sortable(hour_of(now)), unique_suffix());
         Ok((
             Item::key(partition(&webhook.id, fastrand::u32(..SHARDS)), sort_key),
@@ -89,13 +109,22 @@ impl Activity<'_> {
         ))
     }
 
-    fn counter(self, webhook: &WebhookId) -> Arc<Counter> {
-        let mut counters = self.store.inner.tallies.by_webhook.lock();
-        if counters.len() >= MOST_WEBHOOKS && !counters.contains_key(webhook) {
-            counters.clear();
+    fn counter(self, webhook: &Webhook) -> Arc<Counter> {
+        let mut counters = self.store.inner.tallies.counters.lock();
+        if let Some(counter) = counters.by_webhook.get(&webhook.id) {
+            return counter.clone();
         }
-        counters.entry(webhook.clone()).or_default().clone()
+        let bytes: usize = webhook.urls.iter().map(|url| url.len() + BYTES_FOR_A_URL).sum();
+        if counters.bytes + bytes > CAPACITY_BYTES {
+            *counters = Counters::default();
+        }
+        counters.bytes += bytes;
+        counters.by_webhook.entry(webhook.id.clone()).or_default().clone()
     }
+}
+
+fn is_silent(snapshots: &[Snapshot], now: Millis) -> bool {
+    snapshots.iter().all(|snapshot| snapshot.hour() < hour_of(now) - HOUR)
 }
 
 fn partition(webhook: &WebhookId, shard: u32) -> String {

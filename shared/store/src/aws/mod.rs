@@ -4,6 +4,7 @@ mod connector;
 mod item;
 mod query;
 mod table;
+mod throttling;
 
 use std::time::Duration;
 
@@ -21,6 +22,7 @@ use aws_types::sdk_config::SharedCredentialsProvider;
 pub(crate) use self::item::{Item, VERSION, number, text};
 pub(crate) use self::query::{Pager, Query, merge};
 pub(crate) use self::table::{Condition, Table};
+pub(crate) use self::throttling::ride_out;
 use crate::{SettingError, StartError};
 
 /// Lambda gives the region and the credentials in variables, so no other source is tried.
@@ -35,7 +37,7 @@ pub(crate) fn from_environment() -> Result<SdkConfig, StartError> {
     Ok(config.build())
 }
 
-/// The SDK has no timeouts of its own, and its first back-off of a second would be felt by publishers.
+/// Sets timeouts, of which the SDK has none, and shortens its first back-off, since publishers would feel a second.
 pub(crate) fn with_timeouts(config: &SdkConfig) -> SdkConfig {
     config
         .to_builder()
@@ -53,7 +55,7 @@ pub(crate) fn with_timeouts(config: &SdkConfig) -> SdkConfig {
         .build()
 }
 
-/// How often a batch call is made before what it keeps leaving out counts as a failure.
+/// How often a batch call may get nothing done before that counts as a failure.
 pub(crate) const BATCH_TRIES: u32 = 7;
 
 /// Waits before try number `tried + 1`: not at all before the first, then longer each time.

@@ -128,7 +128,7 @@ impl Pager {
             .set_exclusive_start_key(self.start.clone())
             .set_limit(limit)
             .set_select(select);
-        let mut answer = Box::pin(call.send()).await.map_err(StoreError::of("Query"))?;
+        let mut answer = query.table.send("Query", || call.clone().send()).await?;
         self.start = answer.last_evaluated_key.take().filter(|key| !key.is_empty());
         self.finished = self.start.is_none();
         Ok(answer)
@@ -140,8 +140,8 @@ pub(crate) fn merge(queries: Vec<Query>) -> BoxStream<'static, Result<Item, Stor
     let shards: Vec<Shard> =
         queries.into_iter().map(|query| Shard { pager: query.pager(), read: VecDeque::new() }).collect();
     let next = |mut shards: Vec<Shard>| async move {
-        if shards.iter().any(Shard::is_dry) {
-            let refills: Vec<_> = shards.iter_mut().filter(|shard| shard.is_dry()).map(Shard::refill).collect();
+        if shards.iter().any(Shard::needs_refill) {
+            let refills: Vec<_> = shards.iter_mut().filter(|shard| shard.needs_refill()).map(Shard::refill).collect();
             try_join_all(refills).await?;
         }
         let descending = shards.first().is_some_and(|shard| shard.pager.query.descending);
@@ -159,12 +159,12 @@ struct Shard {
 }
 
 impl Shard {
-    fn is_dry(&self) -> bool {
+    fn needs_refill(&self) -> bool {
         self.read.is_empty() && !self.pager.is_finished()
     }
 
     async fn refill(&mut self) -> Result<(), StoreError> {
-        while self.is_dry() {
+        while self.needs_refill() {
             self.read = self.pager.page().await?.into();
         }
         Ok(())

@@ -8,11 +8,11 @@ use aws_sdk_dynamodb::types::{
     AttributeValue, Delete, DeleteRequest, KeysAndAttributes, Put, PutRequest, ReturnValue, TransactWriteItem,
     WriteRequest,
 };
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 
 use super::item::Attributes;
-use super::{BATCH_TRIES, Item, back_off};
-use crate::error::{ServiceError, StoreError};
+use super::{BATCH_TRIES, Item, back_off, ride_out};
+use crate::error::{ServiceError, StoreError, is_throttling};
 
 const KEYS_IN_A_READ: usize = 100;
 const ITEMS_IN_A_WRITE: usize = 25;
@@ -22,6 +22,7 @@ const CALLS_AT_ONCE: usize = 16;
 pub(crate) struct Table {
     pub(super) client: Client,
     pub(super) name: Arc<str>,
+    waits_out_throttling: bool,
 }
 
 /// A condition, with the values that it and the update beside it name.
@@ -48,24 +49,42 @@ impl Condition {
 
 impl Table {
     pub fn new(client: Client, name: &str) -> Self {
-        Self { client, name: name.into() }
+        Self { client, name: name.into(), waits_out_throttling: true }
+    }
+
+    /// The same table, whose calls fail at once when throttled. For work that no delivery should wait for.
+    pub fn impatient(&self) -> Self {
+        Self { waits_out_throttling: false, ..self.clone() }
+    }
+
+    /// Makes the SDK call that `call` starts.
+    pub(super) async fn send<T, E: ServiceError, Call>(
+        &self,
+        operation: &'static str,
+        call: impl Fn() -> Call,
+    ) -> Result<T, StoreError>
+    where
+        Call: Future<Output = Result<T, SdkError<E>>>,
+    {
+        let once = || call().map_err(StoreError::of(operation));
+        if self.waits_out_throttling { ride_out(once).await } else { Box::pin(once()).await }
     }
 
     pub async fn get(&self, key: Item) -> Result<Option<Item>, StoreError> {
         let call = self.client.get_item().table_name(&*self.name).set_key(Some(key.attributes)).consistent_read(true);
-        Box::pin(call.send()).await.map_err(StoreError::of("GetItem"))?.item.map(Item::read).transpose()
+        self.send("GetItem", || call.clone().send()).await?.item.map(Item::read).transpose()
     }
 
     pub async fn put(&self, item: Item) -> Result<(), StoreError> {
         let call = self.client.put_item().table_name(&*self.name).set_item(Some(item.stamped()));
-        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("PutItem"))
+        self.send("PutItem", || call.clone().send()).await.map(drop)
     }
 
-    /// Whether the condition held. If an earlier try took effect unseen, it may no longer.
+    /// Whether the condition held. False can also mean that the write was made, its answer lost, and the retry refused.
     pub async fn put_if(&self, item: Item, condition: Condition) -> Result<bool, StoreError> {
         let call = self.client.put_item().table_name(&*self.name).set_item(Some(item.stamped()));
         let call = call.condition_expression(condition.expression).set_expression_attribute_values(condition.values());
-        Ok(unless_refused(Box::pin(call.send()).await, "PutItem")?.is_some())
+        Ok(self.send("PutItem", || call.clone().send().map(unless_refused)).await?.is_some())
     }
 
     /// The updated item, if the condition held. An empty condition always does.
@@ -76,20 +95,20 @@ impl Table {
             .set_condition_expression((!condition.expression.is_empty()).then(|| condition.expression.into()))
             .set_expression_attribute_values(condition.values())
             .return_values(ReturnValue::AllNew);
-        let answer = unless_refused(Box::pin(call.send()).await, "UpdateItem")?;
+        let answer = self.send("UpdateItem", || call.clone().send().map(unless_refused)).await?;
         answer.and_then(|answer| answer.attributes).map(Item::read).transpose()
     }
 
     pub async fn delete(&self, key: Item) -> Result<(), StoreError> {
         let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.attributes));
-        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("DeleteItem"))
+        self.send("DeleteItem", || call.clone().send()).await.map(drop)
     }
 
     /// Whether the condition held.
     pub async fn delete_if(&self, key: Item, condition: Condition) -> Result<bool, StoreError> {
         let call = self.client.delete_item().table_name(&*self.name).set_key(Some(key.attributes));
         let call = call.condition_expression(condition.expression).set_expression_attribute_values(condition.values());
-        Ok(unless_refused(Box::pin(call.send()).await, "DeleteItem")?.is_some())
+        Ok(self.send("DeleteItem", || call.clone().send().map(unless_refused)).await?.is_some())
     }
 
     /// The items that exist among distinct `keys`, in no order. A `projection` must name `v`.
@@ -101,12 +120,13 @@ impl Table {
     async fn get_batch(&self, keys: Vec<Item>, projection: Option<&str>) -> Result<Vec<Item>, StoreError> {
         let (mut keys, mut found): (Vec<Attributes>, _) =
             (keys.into_iter().map(|key| key.attributes).collect(), Vec::new());
-        let mut fruitless = 0;
+        let (mut tried, mut fruitless) = (0, 0);
         while !keys.is_empty() {
             if fruitless == BATCH_TRIES {
                 return Err(StoreError::Unprocessed("BatchGetItem"));
             }
-            back_off(fruitless).await;
+            back_off(tried).await;
+            tried += 1;
             let asked = keys.len();
             let wanted = KeysAndAttributes::builder().set_keys(Some(keys)).consistent_read(true);
             let wanted = wanted
@@ -114,7 +134,7 @@ impl Table {
                 .build()
                 .map_err(StoreError::unbuildable)?;
             let call = self.client.batch_get_item().request_items(&*self.name, wanted);
-            let answer = Box::pin(call.send()).await.map_err(StoreError::of("BatchGetItem"))?;
+            let answer = self.send("BatchGetItem", || call.clone().send()).await?;
             for attributes in answer.responses.into_iter().flatten().flat_map(|(_, items)| items) {
                 found.push(Item::read(attributes)?);
             }
@@ -149,16 +169,20 @@ impl Table {
     }
 
     async fn write_batch(&self, mut writes: Vec<WriteRequest>) -> Result<(), StoreError> {
-        for tried in 0..BATCH_TRIES {
-            back_off(tried).await;
-            let call = self.client.batch_write_item().request_items(&*self.name, writes);
-            let answer = Box::pin(call.send()).await.map_err(StoreError::of("BatchWriteItem"))?;
-            writes = answer.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left).collect();
-            if writes.is_empty() {
-                return Ok(());
+        let (mut tried, mut fruitless) = (0, 0);
+        while !writes.is_empty() {
+            if fruitless == BATCH_TRIES {
+                return Err(StoreError::Unprocessed("BatchWriteItem"));
             }
+            back_off(tried).await;
+            tried += 1;
+            let asked = writes.len();
+            let call = self.client.batch_write_item().request_items(&*self.name, writes);
+            let answer = self.send("BatchWriteItem", || call.clone().send()).await?;
+            writes = answer.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left).collect();
+            fruitless += u32::from(writes.len() == asked);
         }
-        Err(StoreError::Unprocessed("BatchWriteItem"))
+        Ok(())
     }
 
     /// Writes `guard` on its condition and the rest with it, all or nothing. False if another writer came first.
@@ -185,23 +209,17 @@ impl Table {
                 .map_err(StoreError::unbuildable)?;
             call = call.transact_items(TransactWriteItem::builder().delete(delete).build());
         }
-        Ok(unless_refused(Box::pin(call.send()).await, "TransactWriteItems")?.is_some())
+        Ok(self.send("TransactWriteItems", || call.clone().send().map(unless_refused)).await?.is_some())
     }
 }
 
-/// Tells a condition that did not hold, which is an answer, from a fault.
-fn unless_refused<T, E: ServiceError>(
-    result: Result<T, SdkError<E>>,
-    operation: &'static str,
-) -> Result<Option<T>, StoreError> {
+/// Turns a condition that did not hold into `None`: it is an answer, not a fault.
+#[allow(clippy::result_large_err, reason = "the error type is the SDK's")]
+fn unless_refused<T, E: ProvideErrorMetadata>(result: Result<T, SdkError<E>>) -> Result<Option<T>, SdkError<E>> {
+    let is_refusal = |code: &str| matches!(code, "ConditionalCheckFailedException" | "TransactionCanceledException");
     match result {
-        Ok(answer) => Ok(Some(answer)),
-        Err(error)
-            if matches!(error.code(), Some("ConditionalCheckFailedException" | "TransactionCanceledException")) =>
-        {
-            Ok(None)
-        }
-        Err(error) => Err(StoreError::of(operation)(error)),
+        Err(error) if error.code().is_some_and(is_refusal) && !is_throttling(&error) => Ok(None),
+        result => result.map(Some),
     }
 }
 

@@ -10,8 +10,9 @@ use tidings_domain::clock::Millis;
 use tidings_domain::scope::Scopes;
 
 use super::Config;
+use super::cache::Loaded;
 use super::log::Change;
-use crate::aws::{Item, unique_suffix};
+use crate::aws::{Item, ride_out, unique_suffix};
 use crate::secrets::random;
 use crate::{Store, StoreError};
 
@@ -19,6 +20,8 @@ const PARTITION: &str = "keys";
 /// A key is `tdk_{id}_{secret}`: the id finds the hash, and the prefix lets secret scanners spot a leak.
 const PREFIX: &str = "tdk_";
 const ID_LENGTH: usize = 28;
+/// More than a key takes in the cache.
+const BYTES_CACHED: usize = 1024;
 
 /// The API keys, and the admin key.
 #[derive(Clone, Copy)]
@@ -26,7 +29,7 @@ pub struct Keys<'a> {
     pub(crate) store: &'a Store,
 }
 
-/// An API key, less its secret.
+/// An API key, without its secret.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ApiKey {
     pub id: String,
@@ -52,12 +55,14 @@ impl<'a> Keys<'a> {
         let hash = digest(&SHA256, presented.as_bytes());
         let same = |known: &[u8]| bool::from(known.ct_eq(hash.as_ref()));
         if let Some(id) = presented.strip_prefix(PREFIX).and_then(|rest| rest.get(..ID_LENGTH)).filter(|id| is_id(id)) {
-            let stored = self.config().keys.get(&self.config().log, id, || self.load(id)).await?;
+            let Config { keys, log, .. } = self.config();
+            let stored = keys.get(log, log.revision().await?, id, || self.load(id)).await?;
             if let Some(stored) = stored.filter(|stored| same(&stored.hash)) {
                 return Ok(Some(stored.scopes.clone()));
             }
         }
-        Ok(same(self.store.inner.secrets.admin_key_hash().await?.as_ref()).then(Scopes::all))
+        let admin_hash = ride_out(|| self.store.inner.secrets.admin_key_hash()).await?;
+        Ok(same(admin_hash.as_ref()).then(Scopes::all))
     }
 
     pub async fn create(self, name: String, scopes: Scopes) -> Result<NewKey, StoreError> {
@@ -94,9 +99,10 @@ impl<'a> Keys<'a> {
         self.config().log.write(self.store.now(), plan).await
     }
 
-    async fn load(self, id: &str) -> Result<Option<StoredKey>, StoreError> {
+    async fn load(self, id: &str) -> Result<Option<Loaded<StoredKey>>, StoreError> {
         let Some(item) = self.config().table.get(key(id)).await? else { return Ok(None) };
-        Ok(Some(StoredKey { scopes: item.json::<ApiKey>("body")?.scopes, hash: item.bytes("hash")?.to_vec() }))
+        let stored = StoredKey { scopes: item.json::<ApiKey>("body")?.scopes, hash: item.bytes("hash")?.to_vec() };
+        Ok(Some(Loaded { record: stored.into(), bytes: BYTES_CACHED }))
     }
 
     fn config(self) -> &'a Config {

@@ -9,7 +9,7 @@ use tidings_domain::interest::{Compiled, Interest, Matcher};
 
 use super::Config;
 use crate::StoreError;
-use crate::aws::Item;
+use crate::aws::{Item, ride_out};
 use crate::compress::{deflate, inflate};
 
 const PARTITION: &str = "interests";
@@ -37,7 +37,7 @@ impl Config {
         let mut compiled = self.matcher.compiled.lock().await;
         let changed = match self.current_matcher() {
             Some((revision, matcher)) if revision >= target => return Ok(matcher),
-            Some((revision, _)) => self.log.changed(revision, target).await?,
+            Some((revision, _)) => ride_out(|| self.log.changed(revision, target)).await?,
             None => None,
         };
         if let Some(changed) = changed {

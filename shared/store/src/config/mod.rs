@@ -1,4 +1,12 @@
-//! The configuration table: webhooks, their interests and API keys, behind caches that writers wait out.
+//! The configuration table: webhooks, their interests and API keys.
+//!
+//! Every instance caches the configuration, yet sees every write that has been answered. It works like this. A write is
+//! one transaction that stores the record, raises the revision in the `head` item, and logs the record's id under that
+//! revision. Before an instance uses a cache it reads the revision, unless it did so in the last 250 ms; if that has
+//! risen, it drops the records that the log names. The writer waits those 250 ms before it answers, so by then no
+//! instance still trusts an earlier revision.
+//!
+//! The one exception is [`Webhooks::get_for_delivery`], while the table throttles.
 //!
 //! | `pk` | `sk` | holds |
 //! |---|---|---|
@@ -7,7 +15,8 @@
 //! | `webhooks` | id | the webhook, deflated and sealed |
 //! | `interests` | id | an enabled webhook's interests, deflated: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
-//! | `slow` | id | a mark that the webhook's receiver is slow |
+//! | `slow` | `~{until}#{id}` | a mark that the webhook's receiver is slow |
+//! | `slow` | id | the same from release 0.1.0, which is left to expire |
 
 mod cache;
 mod keys;
@@ -16,6 +25,7 @@ mod matcher;
 mod slow;
 mod webhooks;
 
+use tidings_domain::clock::Clock;
 use tidings_domain::webhook::Webhook;
 
 pub use self::keys::{ApiKey, Keys, NewKey};
@@ -33,9 +43,9 @@ pub(crate) struct Config {
 }
 
 impl Config {
-    pub fn new(table: Table) -> Self {
+    pub fn new(table: Table, clock: Clock) -> Self {
         Self {
-            log: log::ChangeLog::new(table.clone()),
+            log: log::ChangeLog::new(table.clone(), clock),
             webhooks: cache::Cache::default(),
             keys: cache::Cache::default(),
             matcher: matcher::MatcherCache::default(),

@@ -8,6 +8,7 @@ use tidings_domain::interest::Matcher;
 use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::Webhook;
 
+use super::cache::Loaded;
 use super::log::{Change, Head};
 use super::{Config, matcher};
 use crate::aws::Item;
@@ -37,7 +38,15 @@ impl<'a> Webhooks<'a> {
     /// The webhook, from the cache if it is there.
     pub async fn get(self, id: &WebhookId) -> Result<Option<Arc<Webhook>>, StoreError> {
         let config = self.config();
-        config.webhooks.get(&config.log, id.as_str(), || self.load(id)).await
+        config.webhooks.get(&config.log, config.log.revision().await?, id.as_str(), || self.load(id)).await
+    }
+
+    /// Like [`get`](Self::get), but while the table throttles, a cached webhook is given for up to a minute.
+    ///
+    /// A delivery may then miss a change made in that minute. Nothing that answers a request should use this.
+    pub async fn get_for_delivery(self, id: &WebhookId) -> Result<Option<Arc<Webhook>>, StoreError> {
+        let config = self.config();
+        config.webhooks.get(&config.log, config.log.recent_revision().await?, id.as_str(), || self.load(id)).await
     }
 
     /// The compiled interests of all enabled webhooks.
@@ -111,16 +120,18 @@ impl<'a> Webhooks<'a> {
         Ok(Change { id: id.to_string(), head, puts, deletes })
     }
 
-    async fn load(self, id: &WebhookId) -> Result<Option<Webhook>, StoreError> {
-        match self.config().table.get(key(id)).await? {
-            Some(item) => self.open(&item).await.map(Some),
-            None => Ok(None),
-        }
+    async fn load(self, id: &WebhookId) -> Result<Option<Loaded<Webhook>>, StoreError> {
+        let Some(item) = self.config().table.get(key(id)).await? else { return Ok(None) };
+        let json = self.decrypt(&item).await?;
+        Ok(Some(Loaded { record: parse(&json)?.into(), bytes: memory_when_parsed(&json) }))
     }
 
     async fn open(self, item: &Item) -> Result<Webhook, StoreError> {
-        let plain = self.store.inner.secrets.open(item.text("sk")?, item.bytes("body")?).await?;
-        serde_json::from_slice(&inflate(&plain)?).map_err(StoreError::bad_json("webhook"))
+        parse(&self.decrypt(item).await?)
+    }
+
+    async fn decrypt(self, item: &Item) -> Result<Vec<u8>, StoreError> {
+        inflate(&self.store.inner.secrets.open(item.text("sk")?, item.bytes("body")?).await?)
     }
 
     fn config(self) -> &'a Config {
@@ -130,6 +141,20 @@ impl<'a> Webhooks<'a> {
 
 fn key(id: &WebhookId) -> Item {
     Item::key(PARTITION, id.as_str())
+}
+
+fn parse(json: &[u8]) -> Result<Webhook, StoreError> {
+    serde_json::from_slice(json).map_err(StoreError::bad_json("webhook"))
+}
+
+/// An upper estimate. A list of short values takes many times its text, so members and lists are counted too.
+fn memory_when_parsed(json: &[u8]) -> usize {
+    let overhead = |byte: &u8| match byte {
+        b',' => 80,
+        b'[' => 512,
+        _ => 0,
+    };
+    json.len() + json.iter().map(overhead).sum::<usize>()
 }
 
 fn check_limits(head: Head) -> Result<(), Invalid> {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
+use futures::TryFutureExt;
 use futures::future::try_join_all;
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
 use tidings_domain::clock::{Millis, SECOND};
@@ -44,14 +45,17 @@ impl Default for Range {
 impl DeadLetters<'_> {
     /// The letters, oldest first. Memory does not grow with their number.
     pub fn list(self, webhook: &WebhookId, range: &Range) -> BoxStream<'static, Result<DeadLetter, StoreError>> {
-        let live = |query: Query| query.filter("expires > :now").first_page(1 + range.expected / 8);
-        merge(self.shards(webhook, range).map(live).collect()).map(|item| DeadLetter::read(&item?)).boxed()
+        let (store, webhook, range) = (self.store.clone(), webhook.clone(), range.clone());
+        let entries = async move {
+            let shards = store.dead_letters().live_shards(&webhook, &range).await?;
+            Ok::<_, StoreError>(merge(shards.map(|query| query.first_page(1 + range.expected / 8)).collect()))
+        };
+        entries.try_flatten_stream().map(|item| DeadLetter::read(&item?)).boxed()
     }
 
     /// Counts the letters: exactly up to `most`, time allowing.
     pub async fn count(self, webhook: &WebhookId, most: u64) -> Result<Count, StoreError> {
-        let shards = self.shards(webhook, &Range::default()).map(|query| query.filter("expires > :now"));
-        count(shards.collect(), most).await
+        count(self.live_shards(webhook, &Range::default()).await?.collect(), most).await
     }
 
     /// Counts the letters whose events' times lie in the span, as far as time allows.
@@ -60,7 +64,7 @@ impl DeadLetters<'_> {
             let query = query.filter("expires > :now AND eventTime BETWEEN :from AND :to");
             query.with(":from", number(from)).with(":to", number(to))
         };
-        count(self.shards(webhook, &Range::default()).map(in_span).collect(), u64::MAX).await
+        count(self.live_shards(webhook, &Range::default()).await?.map(in_span).collect(), u64::MAX).await
     }
 
     /// Deletes the letters that failed before `instant`, as far as time allows.
@@ -88,14 +92,26 @@ impl DeadLetters<'_> {
         Ok(Count { count: deleted, more: false })
     }
 
-    fn shards(self, webhook: &WebhookId, range: &Range) -> impl Iterator<Item = Query> + use<> {
+    /// A query for each shard of the index, for the letters in `range` that have not expired.
+    async fn live_shards(
+        self,
+        webhook: &WebhookId,
+        range: &Range,
+    ) -> Result<impl Iterator<Item = Query> + use<>, StoreError> {
+        let after = self.floor(webhook).await?.max(range.after.clone());
+        let now = number(self.store.now() / SECOND);
+        let live = move |query: Query| query.filter("expires > :now").with(":now", now.clone());
+        Ok(self.shards(webhook, &Range { after, ..range.clone() }).map(live))
+    }
+
+    /// A query for each shard of the index, for the letters in `range`, expired or not.
+    pub(super) fn shards(self, webhook: &WebhookId, range: &Range) -> impl Iterator<Item = Query> + use<> {
         // A space sorts before every character of an id, and `$` after the `#` that precedes one.
         let low = range.after.as_ref().map_or("0".into(), |cursor| format!("{cursor} "));
         let high = format!("{}$", sortable(range.failed_by));
-        let now = number(self.store.now() / SECOND);
         let query = |index| {
             let query = self.table().query(shard(webhook, index)).of_index("ByAge", "shard", "age");
-            query.between(low.clone(), high.clone()).with(":now", now.clone())
+            query.between(low.clone(), high.clone())
         };
         (0..SHARDS).filter(|_| low <= high).map(query).collect::<Vec<_>>().into_iter()
     }

@@ -3,6 +3,7 @@
 //! `pk` is `{webhook}#{event}`. The index `ByAge` has the keys `shard`, which is `{webhook}#{0..16}`, and `age`, which
 //! is `{failedAt}#{event}`. The index lags, so whatever acts on a letter reads it again from the table.
 
+mod expired;
 mod listing;
 mod of_event;
 
@@ -13,6 +14,7 @@ use serde::{Serialize, Serializer};
 use tidings_domain::clock::{Millis, rfc3339};
 use tidings_domain::ids::{EventId, WebhookId};
 
+pub use self::expired::Oldest;
 pub use self::listing::{Count, Range};
 use crate::aws::{Condition, Item, Table, number, shard_of, sortable, text};
 use crate::compress::{deflate, inflate};

@@ -4,13 +4,13 @@ mod faults;
 mod message;
 
 use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
-use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
 pub use self::faults::Stranded;
 pub use self::message::{Delivery, decode_nudge};
-use crate::aws::{BATCH_TRIES, back_off};
+use crate::aws::{BATCH_TRIES, back_off, ride_out};
 use crate::{Store, StoreError};
 
 const MESSAGES_IN_A_BATCH: usize = 10;
@@ -83,7 +83,7 @@ impl<'a> Queues<'a> {
     pub async fn nudge(self, webhook: &WebhookId) -> Result<(), StoreError> {
         let call = self.store.inner.sqs.send_message().queue_url(&self.store.settings().run_queue_url);
         let call = call.message_body(message::encode_nudge(webhook)?);
-        Box::pin(call.send()).await.map(drop).map_err(StoreError::of("SendMessage"))
+        ride_out(|| call.clone().send().map_err(StoreError::of("SendMessage"))).await.map(drop)
     }
 
     async fn send_batch(self, lane: Lane, mut entries: Vec<Entry>) -> Result<(), StoreError> {
@@ -99,7 +99,7 @@ impl<'a> Queues<'a> {
             });
             let requests = requests.collect::<Result<_, _>>().map_err(StoreError::unbuildable)?;
             let call = self.store.inner.sqs.send_message_batch().queue_url(self.url(lane)).set_entries(Some(requests));
-            let answer = Box::pin(call.send()).await.map_err(StoreError::of("SendMessageBatch"))?;
+            let answer = ride_out(|| call.clone().send().map_err(StoreError::of("SendMessageBatch"))).await?;
             // A 200 can hold failures, so only what is named as successful counts.
             let sent = |index: usize| answer.successful.iter().any(|sent| sent.id.parse() == Ok(index));
             entries =
