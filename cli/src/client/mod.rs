@@ -1,7 +1,7 @@
 //! The HTTP client of every command. It knows only the public API, so a deployed stack and a local one look alike.
 
 mod connection;
-mod failure;
+mod error;
 mod pages;
 
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use url::Url;
 
 pub use self::connection::Connection;
-pub use self::failure::{Failure, Kind};
+pub use self::error::{Kind, RequestError};
 pub use self::pages::Pages;
 
 /// Above API Gateway's 30 s and a test call's longest timeout.
@@ -123,7 +123,7 @@ impl<'a> Request<'a> {
     }
 
     /// The answer's text, or `None` for a 404.
-    pub async fn send_if_found(self) -> Result<Option<String>, Failure> {
+    pub async fn send_if_found(self) -> Result<Option<String>, RequestError> {
         match self.send().await {
             Err(failure) if failure.kind == Kind::Refused(StatusCode::NOT_FOUND) => Ok(None),
             answer => answer.map(Some),
@@ -131,12 +131,12 @@ impl<'a> Request<'a> {
     }
 
     /// The text of a successful answer.
-    pub async fn send(self) -> Result<String, Failure> {
+    pub async fn send(self) -> Result<String, RequestError> {
         self.send_noting(|_, _| {}).await
     }
 
     /// Like [`Self::send`], telling `on_retry` of each failure that is tried again, and after what wait.
-    pub async fn send_noting(self, mut on_retry: impl FnMut(&Failure, Duration)) -> Result<String, Failure> {
+    pub async fn send_noting(self, mut on_retry: impl FnMut(&RequestError, Duration)) -> Result<String, RequestError> {
         let mut backoff = FIRST_WAIT;
         for _ in 0..self.retries {
             match self.send_once().await {
@@ -154,29 +154,29 @@ impl<'a> Request<'a> {
     }
 
     /// A server that was never there is a wrong address, and waiting would only delay saying so.
-    fn is_worth_retrying(&self, failure: &Failure) -> bool {
+    fn is_worth_retrying(&self, failure: &RequestError) -> bool {
         if failure.kind != Kind::Unreachable {
             self.client.has_connected.store(true, Ordering::Relaxed);
         }
-        failure.is_passing() && self.client.has_connected.load(Ordering::Relaxed)
+        failure.is_transient() && self.client.has_connected.load(Ordering::Relaxed)
     }
 
-    async fn send_once(&self) -> Result<String, Failure> {
+    async fn send_once(&self) -> Result<String, RequestError> {
         let Client { http, connection, has_connected } = self.client;
         let mut request = http.request(self.method.clone(), self.url.clone());
         if let Some(body) = &self.body {
             // API Gateway passes this type on untouched; it may re-encode a JSON one.
             request = request.header(CONTENT_TYPE, "application/octet-stream").body(body.clone());
         }
-        let response = request.send().await.map_err(|error| Failure::in_transit(&error, connection))?;
+        let response = request.send().await.map_err(|error| RequestError::in_transit(&error, connection))?;
         has_connected.store(true, Ordering::Relaxed);
         let status = response.status();
         let seconds = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
-        let text = response.text().await.map_err(|error| Failure::in_transit(&error, connection))?;
+        let text = response.text().await.map_err(|error| RequestError::in_transit(&error, connection))?;
         if status.is_success() {
             Ok(text)
         } else {
-            Err(Failure::refused(status, seconds.map(Duration::from_secs), &text, connection))
+            Err(RequestError::refused(status, seconds.map(Duration::from_secs), &text, connection))
         }
     }
 }

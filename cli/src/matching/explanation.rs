@@ -7,10 +7,9 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::clauses::Interest;
 use crate::client::{self, Client};
 use crate::terminal::{Text, mark, say, shortened};
-use crate::webhook::{WEBHOOKS, Webhook};
+use crate::webhook::{Interest, WEBHOOKS, Webhook};
 
 /// The answer of `POST /match`.
 #[derive(Deserialize)]

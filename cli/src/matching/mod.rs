@@ -1,6 +1,5 @@
 //! `tidings match`: tries an event on webhooks, or on clauses that are not saved yet.
 
-mod clauses;
 mod explanation;
 
 use anyhow::{Result, bail};
@@ -10,12 +9,12 @@ use futures::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-pub use self::clauses::{ClauseFlags, Interest};
 pub use self::explanation::Explanation;
 use crate::client::{self, Client};
+use crate::events;
 use crate::input::{Charset, Source};
 use crate::terminal::{Format, Text, counted, hint, json, say};
-use crate::{events, webhook};
+use crate::webhook::{self, ClauseFlags, Interest};
 
 const ASKED_AT_ONCE: usize = 8;
 /// With more webhooks than this, those that do not match are only counted.

@@ -6,7 +6,7 @@ use reqwest::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use super::feed::{Event, Feed};
-use crate::client::{self, Client, Failure, Kind};
+use crate::client::{self, Client, Kind, RequestError};
 use crate::terminal::{Text, counted, hint};
 
 /// What has been acknowledged. These are always the first events of the input.
@@ -94,7 +94,7 @@ impl Publisher {
         Ok(())
     }
 
-    async fn send(&mut self, events: &[Event]) -> Result<String, Failure> {
+    async fn send(&mut self, events: &[Event]) -> Result<String, RequestError> {
         let texts: Vec<&str> = events.iter().map(|event| event.json.as_str()).collect();
         let body = match texts.as_slice() {
             [only] => (*only).to_owned(),
@@ -111,7 +111,7 @@ impl Publisher {
             .await;
         self.tally.was_retried |= was_retried;
         if let Err(failure) = &answer {
-            self.given_ids_in_doubt &= was_retried || (failure.is_passing() && failure.kind != Kind::Unreachable);
+            self.given_ids_in_doubt &= was_retried || (failure.is_transient() && failure.kind != Kind::Unreachable);
         }
         answer
     }
@@ -122,6 +122,6 @@ fn without_place(description: &str) -> &str {
     description.strip_prefix("event 1").and_then(|rest| rest.split_once(": ")).map_or(description, |(_, fault)| fault)
 }
 
-fn blames_the_events(failure: &Failure) -> bool {
+fn blames_the_events(failure: &RequestError) -> bool {
     matches!(failure.kind, Kind::Refused(StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE))
 }

@@ -1,19 +1,19 @@
 //! The commands that change webhooks.
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 
 use anyhow::{Context, Result, bail};
 use clap::{ArgGroup, Args};
 use reqwest::Method;
 use serde_json::json;
-use serde_json::value::{RawValue, to_raw_value};
 
+use super::configuration::with_setting;
 use super::find::by_name;
 use super::flags::{Settings, blame_flag};
 use super::model::{Secret, WEBHOOKS, Webhook};
+use super::setting_flags::GROUP;
 use super::{Named, show};
-use crate::client::{self, Client};
+use crate::client::Client;
 use crate::input::{Charset, Object, Source, member, unquoted};
 use crate::moment;
 use crate::terminal::{Format, confirm, counted, hint, json, safe, say};
@@ -29,7 +29,7 @@ pub const APPLY_EXAMPLES: &str = "To change a webhook:
   tidings webhook apply siem.json";
 
 #[derive(Args)]
-#[command(after_help = CREATE_EXAMPLES, group(ArgGroup::new("settings").multiple(true)))]
+#[command(after_help = CREATE_EXAMPLES, group(ArgGroup::new(GROUP).multiple(true)))]
 #[command(
     override_usage = "tidings webhook create [NAME] --url <URL> [OPTIONS]\n       tidings webhook create --file <FILE>"
 )]
@@ -41,7 +41,7 @@ pub struct CreateArgs {
     #[arg(long, conflicts_with = "subject")]
     name: Option<String>,
     /// A JSON file with the whole configuration, as the API takes it; `-` for standard input
-    #[arg(long, short, conflicts_with_all = ["subject", "name", "settings", "ClauseFlags"])]
+    #[arg(long, short, conflicts_with_all = ["subject", "name", GROUP, "ClauseFlags"])]
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: Option<Source>,
     #[command(flatten)]
@@ -55,7 +55,7 @@ pub async fn create(client: &Client, args: CreateArgs, format: Format) -> Result
         let given = args.name.or(args.subject.map(|name| name.to_string_lossy().into_owned()));
         let host = || Some(url::Url::parse(url).ok()?.host_str()?.to_owned());
         let name = given.or_else(host).unwrap_or_else(|| "webhook".to_owned());
-        create_new(client, &name, args.settings.configuration(&name).to_string()).await.map_err(blame_flag)?
+        create_new(client, &name, args.settings.new_configuration(&name)?).await.map_err(blame_flag)?
     } else {
         let source = configuration_file(args.file, args.subject, &args.settings)?;
         let Ok([configuration]) = <[Object; 1]>::try_from(source.read_all(args.charset)?) else {
@@ -80,7 +80,7 @@ fn configuration_file(file: Option<Source>, subject: Option<OsString>, settings:
         Source::Stdin | Source::Typed(_) => true,
     };
     match file.or(subject.map(Source::from).filter(looks_like_file)) {
-        Some(source) if settings.configuration("") == Settings::default().configuration("") => Ok(source),
+        Some(source) if settings.is_empty() => Ok(source),
         Some(source) => bail!("flags cannot be combined with a file\nPut those settings in {}.", source.name()),
         None => bail!(
             "--url is missing\nWrite `tidings webhook create NAME --url URL`, or give the whole configuration with --file FILE."
@@ -159,12 +159,8 @@ pub async fn delete(client: &Client, webhook: &Webhook, yes: bool, format: Forma
 }
 
 pub async fn set_paused(client: &Client, webhook: &Webhook, paused: bool, format: Format) -> Result<()> {
-    type Members = BTreeMap<String, Box<RawValue>>;
-    let mut configuration: Members = client::parse(webhook.json.get())?;
-    let mut delivery: Members = client::parse(configuration.get("delivery").map_or("{}", |delivery| delivery.get()))?;
-    delivery.insert("paused".to_owned(), to_raw_value(&paused)?);
-    configuration.insert("delivery".to_owned(), to_raw_value(&delivery)?);
-    let saved = save(client, Some(webhook), serde_json::to_string(&configuration)?).await?;
+    let configuration = with_setting(webhook.json.get(), "delivery.paused", &paused)?;
+    let saved = save(client, Some(webhook), configuration).await?;
     if format == Format::Json {
         return json::print(&saved.json);
     }

@@ -2,15 +2,19 @@
 
 mod activity;
 mod change;
+mod clauses;
+mod configuration;
 mod find;
 mod flags;
 mod model;
+mod setting_flags;
 mod show;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
 pub use self::activity::{Attempt, attempts_of};
+pub use self::clauses::{ClauseFlags, Interest};
 pub use self::find::{all, find};
 pub use self::model::{WEBHOOKS, Webhook};
 use crate::client::Client;

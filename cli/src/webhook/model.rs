@@ -5,11 +5,14 @@ use std::fmt;
 use anyhow::Result;
 use console::style;
 use indicatif::HumanCount;
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
+use tidings_domain::webhook::{AttemptLog, DeliveryView, FlushView};
 
+use super::clauses::Interest;
 use crate::client::{self, Client};
-use crate::matching::Interest;
 use crate::moment::Moment;
 use crate::terminal::{Text, safe, shell_word};
 
@@ -28,7 +31,8 @@ pub struct Webhook {
     pub expected_status: Option<Vec<u16>>,
     pub authentication: Option<Authentication>,
     pub notification: Notification,
-    pub delivery: Delivery,
+    #[serde(deserialize_with = "known_settings")]
+    pub delivery: DeliveryView,
     /// The whole answer. Whatever is printed as JSON or sent back comes from here, so that no field is lost.
     #[serde(skip)]
     pub json: Box<RawValue>,
@@ -49,32 +53,22 @@ pub struct Authentication {
     pub kind: Text,
 }
 
+/// Its interests are the command line's own type, which is safe to print and takes any operator.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Notification {
     pub enabled: bool,
     pub record_deadletters: bool,
     pub interests: Vec<Interest>,
-    pub deadletters: FlushPolicy,
+    #[serde(deserialize_with = "known_settings")]
+    pub deadletters: FlushView,
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct FlushPolicy {
-    pub auto_flush_enabled: bool,
-    pub flush_interval_mins: u64,
-    pub flush_concurrency: u32,
-    pub probe_when_down: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Delivery {
-    pub timeout_seconds: u32,
-    pub retry_schedule: Vec<u32>,
-    pub rate_per_second: Option<f64>,
-    pub paused: bool,
-    pub attempt_log: Text,
+/// Reads a block of settings, passing over any value that only a newer server knows.
+fn known_settings<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
+    let mut settings = Map::deserialize(deserializer)?;
+    settings.retain(|name, value| T::deserialize(Value::from_iter([(name.clone(), value.clone())])).is_ok());
+    T::deserialize(settings).map_err(serde::de::Error::custom)
 }
 
 impl Webhook {
@@ -103,7 +97,7 @@ impl Webhook {
     }
 
     pub fn logs_successes(&self) -> bool {
-        self.delivery.attempt_log.raw() == "all"
+        self.delivery.attempt_log == AttemptLog::All
     }
 
     pub async fn health(&self, client: &Client) -> Result<Health> {
@@ -170,5 +164,21 @@ pub struct Count {
 impl fmt::Display for Count {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}{}", HumanCount(self.count), if self.at_least { "+" } else { "" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_newer_servers_settings_and_values_do_not_stop_a_webhook_being_read() {
+        let json = r#"{"id": "1", "name": "n", "urls": [], "future": {},
+            "notification": {"enabled": true, "recordDeadletters": true, "deadletters": {"future": 1},
+                "interests": [{"clauses": [{"key": "k", "operation": "include", "match": "future"}]}]},
+            "delivery": {"paused": true, "attemptLog": "future", "future": [1]}}"#;
+        let webhook = Webhook::read(json).unwrap();
+        assert!(webhook.delivery.paused);
+        assert_eq!(webhook.json.get(), json);
     }
 }

@@ -7,8 +7,10 @@ use serde::de::IgnoredAny;
 
 use super::find::search;
 use super::model::{Count, Health, Webhook};
+use super::setting_flags::FLAGS;
 use crate::client::Client;
-use crate::terminal::{Format, Limit, Listing, counted, field, hint, json, say, shortened};
+use crate::input::{member, unquoted};
+use crate::terminal::{Format, Limit, Listing, counted, field, hint, json, safe, say, shortened};
 
 const LOOKUPS_AT_ONCE: usize = 8;
 
@@ -96,10 +98,12 @@ fn delivery(webhook: &Webhook) {
         [] => field("Retries", "none"),
         waits => field("Retries", format!("after {} s", joined(waits))),
     }
-    if let Some(rate) = delivery.rate_per_second {
-        field("Rate", format!("at most {rate} a second"));
+    for (label, text) in FLAGS.iter().filter_map(|flag| flag.describe(webhook.json.get())) {
+        field(label, text);
     }
-    field("Attempt log", &delivery.attempt_log);
+    // From the JSON, where a value that only a newer server knows is still there.
+    let attempt_log = ["delivery", "attemptLog"].into_iter().try_fold(webhook.json.get(), member);
+    field("Attempt log", safe(&attempt_log.map(unquoted).unwrap_or_default()));
 }
 
 fn joined(numbers: &[impl ToString]) -> String {
@@ -109,7 +113,7 @@ fn joined(numbers: &[impl ToString]) -> String {
 fn recovery(webhook: &Webhook) -> String {
     let policy = &webhook.notification.deadletters;
     let mut text = if policy.auto_flush_enabled {
-        format!("automatic at good health, at most every {}", counted(policy.flush_interval_mins, "minute"))
+        format!("automatic at good health, at most every {}", counted(policy.flush_interval_mins.into(), "minute"))
     } else {
         "by a manual flush only".to_owned()
     };

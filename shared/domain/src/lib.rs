@@ -3,6 +3,7 @@
 pub mod address;
 pub mod clock;
 pub mod delivery;
+mod deprecated;
 pub mod event;
 pub mod health;
 pub mod ids;
@@ -11,5 +12,6 @@ pub mod pace;
 pub mod reader;
 pub mod run;
 pub mod scope;
+pub mod settings;
 pub mod signing;
 pub mod webhook;

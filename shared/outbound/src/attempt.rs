@@ -12,7 +12,7 @@ use tidings_domain::webhook::{Authentication, Webhook};
 use tokio::time::{Instant, timeout_at};
 
 use crate::answer::{self, Redactor};
-use crate::failure::Failure;
+use crate::error::AttemptError;
 use crate::target::Target;
 use crate::token::Token;
 use crate::{Call, Outbound};
@@ -30,7 +30,7 @@ pub struct Attempt<'a> {
     /// The receiver's last answer, if it gave one. Its body is in `body`.
     pub response: Option<Response>,
     body: Vec<u8>,
-    pub failure: Option<Failure>,
+    pub failure: Option<AttemptError>,
 }
 
 impl<'a> Attempt<'a> {
@@ -53,7 +53,7 @@ impl<'a> Attempt<'a> {
         for _ in 0..2 {
             self.failure = self.call_receiver().await.err();
             match (&self.token, &self.failure) {
-                (Some(token), Some(Failure::Status(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN))) => {
+                (Some(token), Some(AttemptError::Status(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN))) => {
                     self.target.tokens.discard(token);
                 }
                 _ => break,
@@ -62,10 +62,10 @@ impl<'a> Attempt<'a> {
         self
     }
 
-    async fn call_receiver(&mut self) -> Result<(), Failure> {
+    async fn call_receiver(&mut self) -> Result<(), AttemptError> {
         let Outbound { client, clock, .. } = self.outbound;
         let url = self.target.urls.get(self.url_index).and_then(Option::as_ref);
-        let url = url.ok_or_else(|| Failure::Connection("the saved URL cannot be read; save it again".into()))?;
+        let url = url.ok_or_else(|| AttemptError::Connection("the saved URL cannot be read; save it again".into()))?;
         if let Authentication::OAuth(oauth) = &self.webhook.authentication {
             // Boxed, so that the far commoner call without OAuth has a small future.
             let token = Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline)).await?;
@@ -73,11 +73,12 @@ impl<'a> Attempt<'a> {
             (self.token, self.response, self.body) = (Some(token), None, Vec::new());
         }
         let sending = timeout_at(self.deadline, client.post(url, || self.headers(), &self.call.body));
-        let mut response = sending.await.map_err(|_| Failure::Timeout(self.webhook.delivery.timeout_seconds))??;
+        let mut response =
+            sending.await.map_err(|_| AttemptError::Timeout(self.webhook.delivery.timeout_seconds))??;
         let status = response.status();
         self.body = answer::read_briefly(&mut response, self.deadline).await;
         self.response = Some(response);
-        if self.webhook.expects(status.as_u16()) { Ok(()) } else { Err(Failure::unexpected(status)) }
+        if self.webhook.expects(status.as_u16()) { Ok(()) } else { Err(AttemptError::unexpected(status)) }
     }
 
     fn headers(&self) -> HeaderMap {
@@ -112,10 +113,10 @@ impl<'a> Attempt<'a> {
         let retry_after = refusal.and_then(|response| response.headers().get(RETRY_AFTER)?.to_str().ok());
         Outcome {
             url: self.webhook.urls.get(self.url_index).cloned().unwrap_or_default(),
-            called: self.response.is_some() || self.failure.as_ref().is_none_or(Failure::receiver_was_tried),
+            called: self.response.is_some() || self.failure.as_ref().is_none_or(AttemptError::receiver_was_tried),
             skipped: false,
             status: self.response.as_ref().map(|response| response.status().as_u16()),
-            failure: self.failure.as_ref().map(Failure::to_string),
+            failure: self.failure.as_ref().map(AttemptError::to_string),
             duration_ms: u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX),
             retry_after: retry_after.and_then(|header| parse_retry_after(header, now)),
             answer: self.excerpt(&self.body),

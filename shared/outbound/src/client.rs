@@ -11,7 +11,7 @@ use rustls::ClientConfig;
 use tower::util::MapRequestLayer;
 use url::{Host, Url};
 
-use crate::failure::Failure;
+use crate::error::AttemptError;
 use crate::resolver::GuardedResolver;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(50);
@@ -47,10 +47,15 @@ impl Client {
     /// Posts `body` and waits, without a time limit of its own, for the head of the answer.
     ///
     /// `headers` is called for each try, so that the usual single try copies nothing.
-    pub async fn post(&self, url: &Url, headers: impl Fn() -> HeaderMap, body: &Bytes) -> Result<Response, Failure> {
+    pub async fn post(
+        &self,
+        url: &Url,
+        headers: impl Fn() -> HeaderMap,
+        body: &Bytes,
+    ) -> Result<Response, AttemptError> {
         // An address in the URL never reaches the resolver.
         if !matches!(url.host(), Some(Host::Domain(_))) {
-            self.resolver.allowed.check_url(url).map_err(Failure::RefusedAddress)?;
+            self.resolver.allowed.check_url(url).map_err(AttemptError::RefusedAddress)?;
         }
         let request = || {
             let mut request = Request::new(Method::POST, url.clone());

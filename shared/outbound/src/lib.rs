@@ -3,7 +3,7 @@
 mod answer;
 mod attempt;
 mod client;
-mod failure;
+mod error;
 mod resolver;
 mod target;
 mod test_event;
@@ -25,11 +25,11 @@ pub use test_event::TestReport;
 
 use attempt::Attempt;
 use client::Client;
-use failure::Failure;
+use error::AttemptError;
 use resolver::GuardedResolver;
 use target::Targets;
 
-/// Calls receivers. Clones share connections, tokens, turns and breakers, so make one for each instance.
+/// Calls receivers. Clones share connections, tokens, URL rotations and breakers, so make one for each instance.
 #[derive(Clone)]
 pub struct Outbound {
     client: Arc<Client>,
@@ -85,13 +85,18 @@ impl Outbound {
         Ok(Self { client: Arc::new(client), targets: Arc::default(), clock })
     }
 
-    /// Makes one attempt at the URL whose turn it is, within the webhook's timeout. A failure is an outcome too.
+    /// Makes one attempt at the next URL in the rotation, within the webhook's timeout. A failure is an outcome too.
     pub async fn post(&self, webhook: &Webhook, call: Call<'_>) -> Outcome {
         let target = self.targets.get_or_insert(webhook);
-        let (index, admitted) = target.take_turn(call.avoid_urls, call.obey_breaker, self.clock.now());
+        let (index, admitted) = target.choose_url(call.avoid_urls, call.obey_breaker, self.clock.now());
         if !admitted {
             let url = webhook.urls.get(index).cloned().unwrap_or_default();
-            return Outcome { url, skipped: true, failure: Some(Failure::Breaker.to_string()), ..Outcome::default() };
+            return Outcome {
+                url,
+                skipped: true,
+                failure: Some(AttemptError::Breaker.to_string()),
+                ..Outcome::default()
+            };
         }
         let attempt = Attempt::begin(self, webhook, &target, index, &call).run().await;
         target.record(index, attempt.failure.as_ref(), self.clock.now());

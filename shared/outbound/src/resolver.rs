@@ -8,7 +8,7 @@ use std::sync::Arc;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use tidings_domain::address::AllowedNetworks;
 
-use crate::failure::Failure;
+use crate::error::AttemptError;
 
 /// Stands in for DNS.
 pub type Lookup = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
@@ -29,17 +29,17 @@ impl GuardedResolver {
         Self { allowed: Arc::new(allowed), lookup: Some(lookup) }
     }
 
-    async fn permitted_addresses(&self, host: &str) -> Result<Vec<IpAddr>, Failure> {
+    async fn permitted_addresses(&self, host: &str) -> Result<Vec<IpAddr>, AttemptError> {
         let found = match &self.lookup {
             Some(lookup) => lookup(host),
             None => tokio::net::lookup_host((host, 0)).await.map(|found| found.map(|socket| socket.ip()).collect()),
         };
-        let unresolved = |cause: String| Failure::Dns { host: host.to_owned(), cause };
+        let unresolved = |cause: String| AttemptError::Dns { host: host.to_owned(), cause };
         let mut addresses = found.map_err(|error| unresolved(error.to_string()))?;
         let mut refusal = None;
         addresses.retain(|&address| self.allowed.check(address).map_err(|refused| refusal = Some(refused)).is_ok());
         if addresses.is_empty() {
-            return Err(refusal.map_or_else(|| unresolved("it has no address".into()), Failure::RefusedAddress));
+            return Err(refusal.map_or_else(|| unresolved("it has no address".into()), AttemptError::RefusedAddress));
         }
         Ok(addresses)
     }
@@ -59,7 +59,7 @@ impl Resolve for GuardedResolver {
 mod tests {
     use super::*;
 
-    async fn permitted(addresses: &'static str) -> Result<Vec<IpAddr>, Failure> {
+    async fn permitted(addresses: &'static str) -> Result<Vec<IpAddr>, AttemptError> {
         let lookup = move |_: &str| Ok(addresses.split_whitespace().map(|text| text.parse().unwrap()).collect());
         GuardedResolver::with_lookup(AllowedNetworks::default(), Arc::new(lookup)).permitted_addresses("a.test").await
     }
@@ -67,7 +67,7 @@ mod tests {
     #[tokio::test]
     async fn a_name_is_refused_when_all_its_addresses_are() {
         for addresses in ["10.0.0.1", "169.254.169.254 fe80::1", "::ffff:127.0.0.1", "64:ff9b::a00:1", "2002:a00:1::"] {
-            assert!(matches!(permitted(addresses).await, Err(Failure::RefusedAddress(_))), "{addresses}");
+            assert!(matches!(permitted(addresses).await, Err(AttemptError::RefusedAddress(_))), "{addresses}");
         }
     }
 
@@ -78,6 +78,6 @@ mod tests {
 
     #[tokio::test]
     async fn a_name_with_no_address_is_a_dns_failure() {
-        assert!(matches!(permitted("").await, Err(Failure::Dns { .. })));
+        assert!(matches!(permitted("").await, Err(AttemptError::Dns { .. })));
     }
 }

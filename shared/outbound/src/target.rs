@@ -1,4 +1,4 @@
-//! What an instance remembers of each webhook: its request, prepared once, and its token, turns and breaker.
+//! What an instance remembers of each webhook: its request, prepared once, and its token, URL rotation and breaker.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,13 +7,13 @@ use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 use parking_lot::Mutex;
 use tidings_domain::clock::Millis;
-use tidings_domain::delivery::{Breaker, Turns};
+use tidings_domain::delivery::{Breaker, UrlRotation};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::{Authentication, Webhook};
 use url::Url;
 
 use crate::answer::Redactor;
-use crate::failure::Failure;
+use crate::error::AttemptError;
 use crate::token::{TokenCache, basic_authorization};
 
 /// At least this many recently called webhooks are remembered, and at most twice as many.
@@ -30,7 +30,7 @@ pub struct Target {
     pub headers: HeaderMap,
     pub redactor: Redactor,
     pub tokens: TokenCache,
-    state: Mutex<(Turns, Breaker)>,
+    state: Mutex<(UrlRotation, Breaker)>,
 }
 
 impl Target {
@@ -60,31 +60,32 @@ impl Target {
             headers,
             redactor,
             tokens: TokenCache::default(),
-            state: Mutex::new((Turns::new(&webhook.urls), Breaker::default())),
+            state: Mutex::new((UrlRotation::new(&webhook.urls), Breaker::default())),
         }
     }
 
-    /// The index of the URL whose turn it is, and whether it may be called.
-    pub fn take_turn(&self, avoid_urls: &[String], obey_breaker: bool, now: Millis) -> (usize, bool) {
-        let (turns, breaker) = &mut *self.state.lock();
+    /// The index of the next URL in the rotation, and whether it may be called.
+    pub fn choose_url(&self, avoid_urls: &[String], obey_breaker: bool, now: Millis) -> (usize, bool) {
+        let (rotation, breaker) = &mut *self.state.lock();
         if obey_breaker && !breaker.admit(now) {
-            // A skipped attempt takes no turn: in a steady rhythm, every trial could fall on the same dead URL.
-            return (turns.peek(avoid_urls, now), false);
+            // A skipped attempt must not advance the rotation, or the breaker's trial calls
+            // could all fall on the same dead URL.
+            return (rotation.peek(avoid_urls, now), false);
         }
-        (turns.pick(avoid_urls, now), true)
+        (rotation.pick(avoid_urls, now), true)
     }
 
     /// Notes how an attempt at the URL at `index` went.
-    pub fn record(&self, index: usize, failure: Option<&Failure>, now: Millis) {
-        let (turns, breaker) = &mut *self.state.lock();
+    pub fn record(&self, index: usize, failure: Option<&AttemptError>, now: Millis) {
+        let (rotation, breaker) = &mut *self.state.lock();
         match failure {
             // Says nothing of the receiver.
-            Some(Failure::Token(_)) => return,
-            Some(Failure::RefusedAddress(_)) => {}
+            Some(AttemptError::Token(_)) => return,
+            Some(AttemptError::RefusedAddress(_)) => {}
             Some(failure) if failure.means_unavailable() => breaker.record_unavailable(now),
             _ => breaker.record_available(),
         }
-        turns.record(index, failure.is_none(), now);
+        rotation.record(index, failure.is_none(), now);
     }
 }
 

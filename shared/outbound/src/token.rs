@@ -16,7 +16,7 @@ use url::Url;
 
 use crate::answer::{self, Redactor};
 use crate::client::Client;
-use crate::failure::{Failure, describe};
+use crate::error::{AttemptError, describe};
 
 const DEFAULT_LIFETIME_SECONDS: u32 = 3600;
 /// The error codes of RFC 6749. Nothing else in a token endpoint's answer is safe to repeat.
@@ -47,7 +47,7 @@ pub struct TokenCache {
 #[derive(Default)]
 struct Latest {
     fetches: u64,
-    result: Option<Result<Arc<Token>, Failure>>,
+    result: Option<Result<Arc<Token>, AttemptError>>,
 }
 
 impl TokenCache {
@@ -58,12 +58,12 @@ impl TokenCache {
         client: &Client,
         clock: &Clock,
         deadline: Instant,
-    ) -> Result<Arc<Token>, Failure> {
+    ) -> Result<Arc<Token>, AttemptError> {
         let fetches_before = match &*self.latest.lock() {
             Latest { result: Some(Ok(token)), .. } if clock.now() < token.replace_at => return Ok(token.clone()),
             latest => latest.fetches,
         };
-        let too_slow = || Failure::Token("gave no answer within the webhook's timeout".into());
+        let too_slow = || AttemptError::Token("gave no answer within the webhook's timeout".into());
         let _only_fetcher = timeout_at(deadline, self.fetching.lock()).await.map_err(|_| too_slow())?;
         // A failure is shared too, or all who waited for an endpoint that is down would try it one after another.
         if let Latest { fetches, result: Some(result) } = &*self.latest.lock()
@@ -89,11 +89,11 @@ pub fn basic_authorization(username: &str, password: &str) -> String {
     format!("Basic {}", STANDARD.encode(format!("{username}:{password}")))
 }
 
-async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -> Result<Token, Failure> {
-    let url = Url::parse(&oauth.token_endpoint).map_err(|_| Failure::Token("is not a URL".into()))?;
+async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -> Result<Token, AttemptError> {
+    let url = Url::parse(&oauth.token_endpoint).map_err(|_| AttemptError::Token("is not a URL".into()))?;
     let (headers, form) = request(oauth);
     let sent = client.post(&url, || headers.clone(), &form).await;
-    let mut response = sent.map_err(|failure| Failure::Token(format!("could not be reached ({failure})")))?;
+    let mut response = sent.map_err(|failure| AttemptError::Token(format!("could not be reached ({failure})")))?;
     let status = response.status();
     let body = answer::read(&mut response, deadline).await;
     let answer: Value =
@@ -101,9 +101,9 @@ async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -
     if !status.is_success() {
         let code = ERROR_CODES.iter().find(|code| answer["error"] == **code);
         let code = code.map(|code| format!(" ({code})")).unwrap_or_default();
-        return Err(Failure::Token(format!("answered {}{code}", describe(status))));
+        return Err(AttemptError::Token(format!("answered {}{code}", describe(status))));
     }
-    read_token(&answer, oauth, now).map_err(|problem| Failure::Token(problem.into()))
+    read_token(&answer, oauth, now).map_err(|problem| AttemptError::Token(problem.into()))
 }
 
 fn request(oauth: &OAuth) -> (HeaderMap, Bytes) {

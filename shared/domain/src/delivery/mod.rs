@@ -3,18 +3,21 @@
 
 mod breaker;
 mod retry;
-mod turns;
+mod url_rotation;
 
 use std::time::Duration;
 
 pub use breaker::Breaker;
 pub use retry::{MAX_WAIT_SECONDS, Step, parse_retry_after};
-pub use turns::Turns;
+pub use url_rotation::UrlRotation;
+
+#[expect(deprecated, reason = "the former name stays public")]
+pub use crate::deprecated::Turns;
 
 /// What came of one attempt.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Outcome {
-    /// The URL whose turn it was, as the webhook spells it.
+    /// The URL that was chosen, as the webhook spells it.
     pub url: String,
     /// Whether the receiver was really tried: not so after the breaker, the address guard or a failure to get a token.
     pub called: bool,

@@ -2,10 +2,10 @@
 
 use http::{HeaderName, HeaderValue};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
-use super::read::{is_blank, items};
-use super::secret::{Keeper, Secret};
 use crate::reader::{Fields, Invalid, Kind, Node};
+use crate::settings::{Declaration, ReadContext, Secret, Setting, Shape};
 
 const MAX_HEADERS: usize = 50;
 const MAX_VALUE_BYTES: usize = 8 * 1024;
@@ -51,22 +51,36 @@ impl Header {
     }
 }
 
+/// The shape of a list of at least `least` headers.
+pub(super) fn list_shape(least: usize) -> Shape {
+    Shape::list(Shape::Object(declaration), least..=MAX_HEADERS)
+}
+
+fn declaration() -> Declaration {
+    let sensitive = "Whether the value is write-only: by default so under `authentication`, and not under `headers`.";
+    let settings = vec![
+        Setting::new("key", Shape::TEXT, "").required().example(json!("X-Team")),
+        Setting::new("value", Shape::Text(0..=MAX_VALUE_BYTES), "May be left out to keep the saved one."),
+        Setting::new("sensitive", Shape::Boolean, sensitive),
+    ];
+    Declaration::new("HeaderInput", "A header sent with every call.", settings)
+}
+
 /// Reads one list of headers.
 pub(super) struct HeaderReader<'a> {
     /// The saved webhook's headers, whose values stand in for those left out.
     pub saved: &'a [&'a Header],
-    pub keeper: &'a Keeper,
+    pub context: &'a ReadContext<'a>,
     pub sensitive_by_default: bool,
 }
 
 impl HeaderReader<'_> {
     pub fn read_list(&self, node: &Node) -> Result<Vec<Header>, Invalid> {
         let mut headers: Vec<Header> = Vec::new();
+        let rows = node.array_like(MAX_HEADERS, r#"{"key": "X-Team", "value": "blue"}"#)?;
         // Forms and generated samples leave empty rows.
-        for node in
-            items(node, MAX_HEADERS, r#"{"key": "X-Team", "value": "blue"}"#)?.iter().filter(|row| !is_blank(row))
-        {
-            let fields = node.object(&["key", "value", "sensitive"])?;
+        for row in rows.iter().filter(|row| !row.is_blank()) {
+            let fields = declaration().open(row)?;
             let header = self.read(&fields)?;
             if headers.iter().any(|earlier| earlier.is(&header.key)) {
                 return Err(
@@ -99,7 +113,7 @@ impl HeaderReader<'_> {
                 .invalid("value", "must be given again to stop being sensitive: a saved secret is never shown")
                 .with_code("secret_required")),
             saved => {
-                let value = self.keeper.keep(fields, "value", saved.map(|saved| &saved.value))?;
+                let value = self.context.keep_secret(fields, "value", saved.map(|saved| &saved.value))?;
                 Ok(Header { key, value, sensitive: true })
             }
         }

@@ -5,15 +5,15 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::reader::{Invalid, Node};
+use crate::settings::{Declaration, Setting, Shape};
 
-const WRITABLE: [&str; 4] = ["contactName", "contactEmail", "connector", "properties"];
 /// What the server writes, here or at IBM Verify, starts with one of these.
 const READ_ONLY_PREFIXES: [&str; 3] = ["created", "modified", "date"];
 const MAX_PROPERTY_DEPTH: usize = 32;
 
 /// Notes that Tidings keeps and shows, and does not act on.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", default)]
 pub struct Metadata {
     /// Who looks after the receiver.
     pub contact_name: String,
@@ -26,11 +26,20 @@ pub struct Metadata {
 }
 
 impl Metadata {
+    pub(super) fn declaration() -> Declaration {
+        let doc = "The owner's notes. Fields whose names start with `created`, `modified` or `date` are ignored; \
+                   others are refused.";
+        let settings = vec![
+            Setting::new("contactName", Shape::TEXT, ""),
+            Setting::new("contactEmail", Shape::TEXT, ""),
+            Setting::new("connector", Shape::TEXT, ""),
+            Setting::new("properties", Shape::Map, ""),
+        ];
+        Declaration { ignored_prefixes: &READ_ONLY_PREFIXES, ..Declaration::new("MetadataInput", doc, settings) }
+    }
+
     pub(super) fn read(node: &Node) -> Result<Self, Invalid> {
-        let members = node.members()?;
-        let names = members.iter().map(|(name, _)| name.as_str());
-        let read_only = names.filter(|name| READ_ONLY_PREFIXES.iter().any(|prefix| name.starts_with(prefix)));
-        let fields = node.object(&WRITABLE.into_iter().chain(read_only.take(32)).collect::<Vec<_>>())?;
+        let fields = Self::declaration().open(node)?;
         let text = |name| fields.optional(name, Node::string).map(Option::unwrap_or_default);
         Ok(Self {
             contact_name: text("contactName")?,

@@ -1,12 +1,12 @@
 //! A webhook: where events go, which ones, and how.
 
 mod authentication;
+mod basic;
 mod headers;
-mod input;
 mod metadata;
+mod oauth;
 mod policy;
 mod read;
-mod secret;
 #[cfg(test)]
 pub(crate) mod tests;
 mod urls;
@@ -14,16 +14,17 @@ mod view;
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::settings::Secret;
 pub use crate::signing::{RotationInput, SigningKeys};
-pub use authentication::{Authentication, AuthenticationType, Basic, OAuth, TokenAuthMethod};
+pub use authentication::{Authentication, AuthenticationType};
+pub use basic::Basic;
 pub use headers::Header;
-pub use input::WebhookInput;
 pub use metadata::Metadata;
-pub use policy::{AttemptLog, DeliveryPolicy, FlushPolicy, Notification};
-pub use secret::Secret;
+pub use oauth::{OAuth, OAuthView, TokenAuthMethod};
+pub use policy::{AttemptLog, DeliveryPolicy, DeliveryView, FlushPolicy, FlushView, Notification, NotificationView};
+pub use read::WebhookInput;
 pub use view::{
-    AuthenticationView, BasicView, HeaderAuthenticationView, HeaderView, MetadataView, OAuthView, Visibility,
-    WebhookView,
+    AuthenticationView, BasicView, HeaderAuthenticationView, HeaderView, MetadataView, Visibility, WebhookView,
 };
 
 use crate::clock::Millis;
@@ -42,16 +43,21 @@ pub struct Webhook {
     /// At least one, none with credentials.
     pub urls: Vec<String>,
     /// Sent with every call.
+    #[serde(default)]
     pub headers: Vec<Header>,
     /// The statuses that mean success; none means any 2xx.
+    #[serde(default)]
     pub expected_status: Vec<u16>,
     /// How Tidings proves itself to the receiver.
+    #[serde(default)]
     pub authentication: Authentication,
     /// Which events it gets, and what becomes of those it refuses.
     pub notification: Notification,
     /// The timing of attempts.
+    #[serde(default)]
     pub delivery: DeliveryPolicy,
     /// The owner's notes.
+    #[serde(default)]
     pub metadata: Metadata,
     /// The keys that sign its deliveries.
     pub signing: SigningKeys,

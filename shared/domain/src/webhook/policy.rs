@@ -1,57 +1,83 @@
-//! A webhook's `notification` and `delivery` settings. They hold no secret, so users see them as they are stored.
+//! A webhook's `notification` and `delivery` settings.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::delivery::MAX_WAIT_SECONDS;
-use crate::interest::{self, Interest};
-use crate::reader::{Invalid, Node};
+use crate::interest::{self, Interest, MAX_INTERESTS};
+use crate::settings::{Plain, Rule, Shape, block};
 
-const MAX_RETRIES: usize = 10;
 const WEEK_MINUTES: u32 = 7 * 24 * 60;
 
-/// Which events a webhook gets, and what becomes of those it refuses.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Notification {
-    /// If not, nothing matches, and queued deliveries become dead letters.
-    pub enabled: bool,
-    /// If not, a delivery whose receiver was tried and failed is discarded.
-    pub record_deadletters: bool,
-    /// An event is delivered if any of these matches.
-    pub interests: Vec<Interest>,
+block! {
+    /// Which events a webhook gets, and what becomes of those it refuses.
+    #[block(view = NotificationView, input_schema = "NotificationInput", view_schema = "Notification")]
+    pub struct Notification {
+        /// If not, nothing matches, and queued deliveries become dead letters.
+        #[setting("enabled", Rule::boolean())]
+        enabled: bool = true,
+
+        /// If not, a delivery whose receiver was tried and failed is discarded.
+        #[setting("recordDeadletters", Rule::boolean())]
+        record_deadletters: bool = true,
+
+        /// An event is delivered if any of these matches.
+        #[setting("interests", interests())]
+        interests: Vec<Interest>,
+
+        /// When and how dead letters are redelivered.
+        #[setting("deadletters", Rule::block())]
+        deadletters: FlushPolicy = FlushPolicy::default(),
+    }
+}
+
+block! {
     /// When and how dead letters are redelivered.
-    pub deadletters: FlushPolicy,
+    #[block(view = FlushView, input_schema = "FlushInput", view_schema = "FlushPolicy")]
+    #[derive(Eq)]
+    pub struct FlushPolicy {
+        /// Whether runs start by themselves once health is good.
+        #[setting("autoFlushEnabled", Rule::boolean())]
+        auto_flush_enabled: bool = true,
+
+        /// The least time between the starts of two automatic runs.
+        #[setting("flushIntervalMins", Rule::integer(1..=WEEK_MINUTES))]
+        flush_interval_mins: u32 = 15,
+
+        /// The most calls that a run makes at once.
+        #[setting("flushConcurrency", Rule::integer(1..=64))]
+        flush_concurrency: u32 = 1,
+
+        /// Whether the oldest letter is tried once an interval while health is not good.
+        #[setting("probeWhenDown", Rule::boolean())]
+        probe_when_down: bool = false,
+    }
 }
 
-/// When and how dead letters are redelivered.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct FlushPolicy {
-    /// Whether runs start by themselves once health is good.
-    pub auto_flush_enabled: bool,
-    /// The least time between the starts of two automatic runs.
-    pub flush_interval_mins: u32,
-    /// The most calls that a run makes at once.
-    pub flush_concurrency: u32,
-    /// Whether the oldest letter is tried once an interval while health is not good.
-    pub probe_when_down: bool,
-}
+block! {
+    /// The timing of attempts.
+    #[block(view = DeliveryView, input_schema = "DeliveryInput", view_schema = "DeliveryPolicy")]
+    pub struct DeliveryPolicy {
+        /// The time allowed for one attempt, getting a token included.
+        #[setting("timeoutSeconds", Rule::integer(1..=30))]
+        timeout_seconds: u32 = 15,
 
-/// The timing of attempts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct DeliveryPolicy {
-    /// The time allowed for one attempt, getting a token included.
-    pub timeout_seconds: u32,
-    /// The seconds to wait before each retry.
-    pub retry_schedule: Vec<u32>,
-    /// The most deliveries a second, if there is a limit.
-    pub rate_per_second: Option<f64>,
-    /// If so, deliveries become dead letters without a call.
-    pub paused: bool,
-    /// Which attempts are kept in the attempt log.
-    pub attempt_log: AttemptLog,
+        /// The seconds to wait before each retry.
+        #[setting("retrySchedule", Rule::integer(0..=MAX_WAIT_SECONDS).list(10))]
+        retry_schedule: Vec<u32> = vec![5, 30, 300],
+
+        /// The most deliveries a second, if there is a limit.
+        #[setting("ratePerSecond", Rule::limit(0.001..=1_000_000.0))]
+        rate_per_second: Option<f64> = None,
+
+        /// If so, deliveries become dead letters without a call.
+        #[setting("paused", Rule::boolean())]
+        paused: bool = false,
+
+        /// Which attempts are kept in the attempt log.
+        #[setting("attemptLog", Rule::choice(&[AttemptLog::Failures, AttemptLog::All]))]
+        attempt_log: AttemptLog = AttemptLog::Failures,
+    }
 }
 
 /// Which attempts are kept in the attempt log.
@@ -65,73 +91,9 @@ pub enum AttemptLog {
     All,
 }
 
-impl Notification {
-    pub(super) fn read(node: &Node) -> Result<Self, Invalid> {
-        let fields = node.object(&["enabled", "recordDeadletters", "interests", "deadletters"])?;
-        Ok(Self {
-            enabled: fields.optional("enabled", Node::boolean)?.unwrap_or(true),
-            record_deadletters: fields.optional("recordDeadletters", Node::boolean)?.unwrap_or(true),
-            interests: interest::read_list(fields.require("interests")?)?,
-            deadletters: fields.optional("deadletters", FlushPolicy::read)?.unwrap_or_default(),
-        })
-    }
-}
+impl Plain for AttemptLog {}
+impl Plain for Interest {}
 
-impl Default for FlushPolicy {
-    fn default() -> Self {
-        Self { auto_flush_enabled: true, flush_interval_mins: 15, flush_concurrency: 1, probe_when_down: false }
-    }
-}
-
-impl FlushPolicy {
-    fn read(node: &Node) -> Result<Self, Invalid> {
-        let fields = node.object(&["autoFlushEnabled", "flushIntervalMins", "flushConcurrency", "probeWhenDown"])?;
-        let interval = fields.optional("flushIntervalMins", |node| node.integer(1..=WEEK_MINUTES))?;
-        let concurrency = fields.optional("flushConcurrency", |node| node.integer(1..=64))?;
-        let default = Self::default();
-        Ok(Self {
-            auto_flush_enabled: fields
-                .optional("autoFlushEnabled", Node::boolean)?
-                .unwrap_or(default.auto_flush_enabled),
-            flush_interval_mins: interval.unwrap_or(default.flush_interval_mins),
-            flush_concurrency: concurrency.unwrap_or(default.flush_concurrency),
-            probe_when_down: fields.optional("probeWhenDown", Node::boolean)?.unwrap_or(default.probe_when_down),
-        })
-    }
-}
-
-impl Default for DeliveryPolicy {
-    fn default() -> Self {
-        Self {
-            timeout_seconds: 15,
-            retry_schedule: vec![5, 30, 300],
-            rate_per_second: None,
-            paused: false,
-            attempt_log: AttemptLog::Failures,
-        }
-    }
-}
-
-impl DeliveryPolicy {
-    pub(super) fn read(node: &Node) -> Result<Self, Invalid> {
-        let fields = node.object(&["timeoutSeconds", "retrySchedule", "ratePerSecond", "paused", "attemptLog"])?;
-        let timeout = fields.optional("timeoutSeconds", |node| node.integer(1..=30))?;
-        let schedule = fields.optional("retrySchedule", |node| {
-            node.array(MAX_RETRIES)?.iter().map(|wait| wait.integer(0..=MAX_WAIT_SECONDS)).collect()
-        })?;
-        let logs = [("failures", AttemptLog::Failures), ("all", AttemptLog::All)];
-        let default = Self::default();
-        Ok(Self {
-            timeout_seconds: timeout.unwrap_or(default.timeout_seconds),
-            retry_schedule: schedule.unwrap_or(default.retry_schedule),
-            rate_per_second: fields.optional("ratePerSecond", read_rate)?,
-            paused: fields.optional("paused", Node::boolean)?.unwrap_or(default.paused),
-            attempt_log: fields.optional("attemptLog", |node| node.choice(&logs))?.unwrap_or(default.attempt_log),
-        })
-    }
-}
-
-fn read_rate(node: &Node) -> Result<f64, Invalid> {
-    let rate = Some(node.number()?).filter(|rate| (0.001..=1_000_000.0).contains(rate));
-    rate.ok_or_else(|| node.invalid("must be from 0.001 to 1000000, or null for no limit"))
+fn interests() -> Rule<Vec<Interest>> {
+    Rule::new(Shape::list(Shape::derived::<Interest>(), 0..=MAX_INTERESTS), interest::read_list)
 }

@@ -3,11 +3,11 @@
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::Basic;
+use super::basic::Basic;
 use crate::address::AllowedNetworks;
 use crate::reader::{Invalid, Node};
 
-const MAX_URLS: usize = 10;
+pub(super) const MAX_URLS: usize = 10;
 const MAX_URL_BYTES: usize = 4096;
 
 /// One checked URL.

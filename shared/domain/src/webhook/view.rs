@@ -4,9 +4,10 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, TokenAuthMethod, Webhook};
+use super::{Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, OAuthView, Webhook};
 use crate::clock::rfc3339;
 use crate::ids::WebhookId;
+use crate::settings::{Viewable, serialize_view};
 
 /// How much of a webhook a caller may see.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +35,10 @@ pub struct WebhookView {
     /// The statuses that mean success; none means any 2xx.
     pub expected_status: Vec<u16>,
     pub authentication: AuthenticationView,
+    // These two keep the Rust types that they were released with, and are written as their views.
+    #[serde(serialize_with = "serialize_view")]
     pub notification: Notification,
+    #[serde(serialize_with = "serialize_view")]
     pub delivery: DeliveryPolicy,
     pub metadata: MetadataView,
 }
@@ -76,18 +80,6 @@ pub struct BasicView {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct HeaderAuthenticationView {
     pub values: Vec<HeaderView>,
-}
-
-/// An OAuth client without its secret.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct OAuthView {
-    pub client_id: String,
-    pub token_endpoint: String,
-    pub scope: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub expires_in: Option<u32>,
-    pub window: u32,
-    pub token_endpoint_auth_method: TokenAuthMethod,
 }
 
 /// The owner's notes, and when the webhook was written.
@@ -155,16 +147,7 @@ impl Authentication {
                 let values = headers.iter().map(|header| header.view(visibility)).collect();
                 view.header = Some(HeaderAuthenticationView { values });
             }
-            Self::OAuth(oauth) => {
-                view.oauth = Some(OAuthView {
-                    client_id: oauth.client_id.clone(),
-                    token_endpoint: oauth.token_endpoint.clone(),
-                    scope: oauth.scope.clone(),
-                    expires_in: oauth.expires_in,
-                    window: oauth.window,
-                    token_endpoint_auth_method: oauth.token_endpoint_auth_method,
-                });
-            }
+            Self::OAuth(oauth) => view.oauth = Some(oauth.view()),
         }
         view
     }

@@ -5,10 +5,11 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tidings_domain::interest::Interest;
 use tidings_domain::reader::Invalid;
-use tidings_domain::webhook::{Authentication, Webhook};
+use tidings_domain::webhook::{Authentication, Visibility, Webhook};
 
 use super::interests;
 use crate::console::form::Form;
+use crate::console::view::fields;
 
 /// The list of the headers of header authentication.
 pub const AUTHENTICATION_HEADERS: &str = "authentication.header.values";
@@ -38,22 +39,24 @@ struct Metadata {
 
 /// A secret left blank is left out, which keeps the one that is `saved`.
 pub fn json(form: &Form, saved: Option<&Webhook>) -> Result<String, Invalid> {
-    let rest = json!({
-        "name": form.get("name"),
-        "urls": form.get("urls").lines().filter(|line| !line.trim().is_empty()).collect::<Vec<_>>(),
-        "headers": headers(form, "headers", saved),
-        "expectedStatus": numbers(form.get("expectedStatus")),
-        "authentication": authentication(form, saved),
-        "delivery": {
-            "timeoutSeconds": form.filled("delivery.timeoutSeconds").map(number),
-            "retrySchedule": numbers(form.get("delivery.retrySchedule")),
-            "ratePerSecond": form.filled("delivery.ratePerSecond").map(number),
-            "attemptLog": form.filled("delivery.attemptLog"),
-            // It has a button of its own.
-            "paused": saved.is_some_and(|saved| saved.delivery.paused),
-        },
-    });
-    let configuration = Configuration { rest, notification: notification(form)?, metadata: metadata(form)? };
+    // Starting from what is saved keeps the settings that have no field, such as `paused`.
+    let mut rest = saved.map_or_else(|| json!({}), |saved| fields::values(&saved.view(Visibility::Manage)));
+    rest["urls"] = form.get("urls").lines().filter(|line| !line.trim().is_empty()).collect();
+    rest["headers"] = headers(form, "headers", saved).into();
+    rest["authentication"] = authentication(form, saved, &rest["authentication"]);
+    for field in fields::all().filter(|field| applies(field.path, form)) {
+        let place = field.path.split('.').fold(&mut rest, |object, name| &mut object[name]);
+        *place = field.parse(form.get(field.path));
+    }
+
+    let (mut notification, mut metadata) = (take(&mut rest, "notification"), take(&mut rest, "metadata"));
+    take(&mut notification, "interests");
+    take(&mut metadata, "properties");
+    let configuration = Configuration {
+        rest,
+        notification: Notification { rest: notification, interests: interests::read(form)? },
+        metadata: Metadata { rest: metadata, properties: properties(form)? },
+    };
     serde_json::to_string(&configuration)
         .map_err(|error| Invalid::at("", format!("cannot be written as JSON: {error}")))
 }
@@ -64,35 +67,25 @@ pub fn has_secret_header(saved: Option<&Webhook>, key: &str) -> bool {
     headers.any(|header| header.sensitive && header.is(key.trim()))
 }
 
-fn notification(form: &Form) -> Result<Notification, Invalid> {
-    let rest = json!({
-        "enabled": form.is_on("notification.enabled"),
-        "recordDeadletters": form.is_on("notification.recordDeadletters"),
-        "deadletters": {
-            "autoFlushEnabled": form.is_on("notification.deadletters.autoFlushEnabled"),
-            "flushIntervalMins": form.filled("notification.deadletters.flushIntervalMins").map(number),
-            "flushConcurrency": form.filled("notification.deadletters.flushConcurrency").map(number),
-            "probeWhenDown": form.is_on("notification.deadletters.probeWhenDown"),
-        },
-    });
-    Ok(Notification { rest, interests: interests::read(form)? })
+/// The form holds the fields of every type of authentication. Only those of the chosen type count.
+fn applies(path: &str, form: &Form) -> bool {
+    let block = path.strip_prefix("authentication.").and_then(|rest| rest.split('.').next());
+    block.is_none_or(|block| block == form.get("authentication.type"))
 }
 
-fn metadata(form: &Form) -> Result<Metadata, Invalid> {
-    let rest = json!({
-        "contactName": form.get("metadata.contactName"),
-        "contactEmail": form.get("metadata.contactEmail"),
-        "connector": form.get("metadata.connector"),
-    });
+fn take(object: &mut Value, name: &str) -> Value {
+    object.as_object_mut().and_then(|members| members.remove(name)).unwrap_or_default()
+}
+
+fn properties(form: &Form) -> Result<Option<Box<RawValue>>, Invalid> {
     let properties = form.filled("metadata.properties").map(serde_json::from_str).transpose();
-    let not_json = |error| Invalid::at("metadata.properties", format!("is not valid JSON: {error}"));
-    Ok(Metadata { rest, properties: properties.map_err(not_json)? })
+    properties.map_err(|error| Invalid::at("metadata.properties", format!("is not valid JSON: {error}")))
 }
 
-fn authentication(form: &Form, saved: Option<&Webhook>) -> Value {
+/// `shown` is the saved authentication, as its view has it.
+fn authentication(form: &Form, saved: Option<&Webhook>, shown: &Value) -> Value {
     let field = |name: &str| form.get(&format!("authentication.{name}"));
     let unless_kept = |name: &str, is_saved: bool| Some(field(name)).filter(|text| !(is_saved && text.is_empty()));
-    let seconds = |name: &str| form.filled(&format!("authentication.oauth.{name}")).map(number);
     let saved_basic = match saved.map(|saved| &saved.authentication) {
         Some(Authentication::Basic(basic)) => Some(basic),
         _ => None,
@@ -103,15 +96,7 @@ fn authentication(form: &Form, saved: Option<&Webhook>) -> Value {
             "password": unless_kept("basic.password", saved_basic.is_some()),
         }}),
         "header" => json!({"type": "header", "header": {"values": headers(form, AUTHENTICATION_HEADERS, saved)}}),
-        "oauth" => json!({"type": "oauth", "oauth": {
-            "client_id": field("oauth.client_id"),
-            "client_secret": unless_kept("oauth.client_secret", true),
-            "token_endpoint": field("oauth.token_endpoint"),
-            "scope": field("oauth.scope"),
-            "expires_in": seconds("expires_in"),
-            "window": seconds("window"),
-            "token_endpoint_auth_method": field("oauth.token_endpoint_auth_method"),
-        }}),
+        "oauth" => json!({"type": "oauth", "oauth": shown["oauth"]}),
         other => json!({"type": other}),
     }
 }
@@ -128,13 +113,4 @@ fn headers(form: &Form, list: &str, saved: Option<&Webhook>) -> Vec<Value> {
         json!({"key": key, "value": (!kept).then_some(value), "sensitive": sensitive})
     };
     form.rows(list).into_iter().map(header).collect()
-}
-
-/// What is no number stays text, for the reader to refuse under the field's name.
-fn number(text: &str) -> Value {
-    text.parse::<f64>().ok().filter(|number| number.is_finite()).map_or_else(|| text.into(), Value::from)
-}
-
-fn numbers(text: &str) -> Vec<Value> {
-    text.split([',', ' ']).filter(|item| !item.is_empty()).map(number).collect()
 }

@@ -9,6 +9,7 @@ use super::controls::{Controls, Typing};
 use crate::console::form::Form;
 use crate::console::problem::Answer;
 use crate::console::session::Session;
+use crate::console::view::fields::{self, Control, Field};
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{interests, links, parts};
 
@@ -41,13 +42,13 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
     let trial_hint = "See which clauses pass, before saving.";
     let authentication_hint = "Deliveries are always signed. Saved secrets are never shown.";
     let sections = html! {
-        (section("Receiver", "Where events are posted. Several URLs, one to a line, take turns.", receiver(controls)))
+        (section("Receiver", "Where events are posted. Several URLs, one to a line, are used in rotation.", receiver(controls)))
         (section("Interests", interests_hint, builder::interests(controls)))
         (section("Try an event", trial_hint, interests::try_box(form.get("event"), feedback.trial)))
         (section("Authentication", authentication_hint, authentication(controls, saved)))
         (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
-        (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], delivery(controls)))
-        (folded(controls, "Dead letters", &["notification.deadletters"], dead_letters(controls)))
+        (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], group(controls, fields::DELIVERY)))
+        (folded(controls, "Dead letters", &["notification.deadletters"], group(controls, fields::DEAD_LETTERS)))
         (folded(controls, "Notes", &["metadata"], notes(controls)))
     };
     let content = html! {
@@ -81,24 +82,52 @@ fn folded(controls: &Controls, title: &str, paths: &[&str], fields: Markup) -> M
     html! { details.card open[controls.attends(paths)] { summary { h2 { (title) } } div.stack { (fields) } } }
 }
 
+/// The control of a plain setting. `secret_is_saved` matters only to a write-only one.
+fn control(controls: &Controls, field: &Field, secret_is_saved: bool) -> Markup {
+    let Field { label, path, .. } = *field;
+    let text = |typing, if_no_default: &str| {
+        // A list that is left blank is empty, and not at its default.
+        let default = Some(field.default()).filter(|default| !default.is_array());
+        let default = default.as_ref().map(fields::as_typed).filter(|default| !default.is_empty());
+        controls.text(label, path, typing, default.as_deref().unwrap_or(if_no_default))
+    };
+    match field.control {
+        Control::Words(placeholder) => text(Typing::Words, placeholder),
+        Control::Code(placeholder) => text(Typing::Code, placeholder),
+        Control::Secret => text(Typing::Secret, if secret_is_saved { KEPT } else { "" }),
+        Control::Checkbox => controls.checkbox(label, path),
+        Control::Choice(choices) => controls.choice(label, path, choices),
+    }
+}
+
+/// The checkboxes, one to a line, and then the other controls in two columns.
+fn group(controls: &Controls, fields: &[Field]) -> Markup {
+    let (checkboxes, others): (Vec<_>, Vec<_>) =
+        fields.iter().partition(|field| matches!(field.control, Control::Checkbox));
+    html! {
+        @for field in checkboxes { (control(controls, field, false)) }
+        @if !others.is_empty() { div.pairs { @for field in others { (control(controls, field, false)) } } }
+    }
+}
+
 fn receiver(controls: &Controls) -> Markup {
     html! {
-        (controls.text("Name", "name", Typing::Words, ""))
+        (control(controls, &fields::NAME, false))
         (controls.text("URL", "urls", Typing::Lines, "https://example.com/hook"))
-        (controls.checkbox("Enabled: match new events against the interests", "notification.enabled"))
+        (group(controls, fields::RECEIVER))
     }
 }
 
 /// The stylesheet shows only the fields of the chosen type.
 fn authentication(controls: &Controls, saved: Option<&Webhook>) -> Markup {
     let kept = |is_saved| if is_saved { KEPT } else { "" };
-    let (username, password, client_secret) = match saved.map(|saved| &saved.authentication) {
-        Some(Authentication::Basic(basic)) => (kept(basic.username_is_secret()), kept(!basic.username_is_secret()), ""),
-        Some(Authentication::OAuth(_)) => ("", "", KEPT),
-        _ => ("", "", ""),
+    let saved_authentication = saved.map(|saved| &saved.authentication);
+    let (username, password) = match saved_authentication {
+        Some(Authentication::Basic(basic)) => (kept(basic.username_is_secret()), kept(!basic.username_is_secret())),
+        _ => ("", ""),
     };
+    let oauth_is_saved = matches!(saved_authentication, Some(Authentication::OAuth(_)));
     let types = [("none", "None"), ("basic", "Basic"), ("header", "Headers"), ("oauth", "OAuth client credentials")];
-    let methods = [("client_secret_post", "In the form"), ("client_secret_basic", "As Basic authentication")];
     html! {
         div.pairs { (controls.choice("Type", "authentication.type", &types)) }
         div.pairs.when-basic {
@@ -107,13 +136,7 @@ fn authentication(controls: &Controls, saved: Option<&Webhook>) -> Markup {
         }
         div.stack.when-header { (headers(controls, AUTHENTICATION_HEADERS, saved)) }
         div.pairs.when-oauth {
-            (controls.text("Client id", "authentication.oauth.client_id", Typing::Code, ""))
-            (controls.text("Client secret", "authentication.oauth.client_secret", Typing::Secret, client_secret))
-            (controls.text("Token endpoint", "authentication.oauth.token_endpoint", Typing::Code, "https://…"))
-            (controls.choice("Send the secret", "authentication.oauth.token_endpoint_auth_method", &methods))
-            (controls.text("Scope", "authentication.oauth.scope", Typing::Code, "Optional"))
-            (controls.text("Token life (seconds)", "authentication.oauth.expires_in", Typing::Words, "As issued"))
-            (controls.text("Renew before expiry (seconds)", "authentication.oauth.window", Typing::Words, "120"))
+            @for field in fields::OAUTH { (control(controls, field, oauth_is_saved)) }
         }
     }
 }
@@ -136,37 +159,10 @@ fn headers(controls: &Controls, list: &str, saved: Option<&Webhook>) -> Markup {
     }
 }
 
-fn delivery(controls: &Controls) -> Markup {
-    html! {
-        div.pairs {
-            (controls.text("Timeout (seconds)", "delivery.timeoutSeconds", Typing::Words, "15"))
-            (controls.text("Waits before retries (seconds)", "delivery.retrySchedule", Typing::Words, "No retries"))
-            (controls.text("Statuses that mean success", "expectedStatus", Typing::Words, "Any 2xx"))
-            (controls.text("Most deliveries a second", "delivery.ratePerSecond", Typing::Words, "No limit"))
-            (controls.choice("Attempts to log", "delivery.attemptLog", &[("failures", "Failures"), ("all", "All")]))
-        }
-    }
-}
-
-fn dead_letters(controls: &Controls) -> Markup {
-    let name = |field: &str| format!("notification.deadletters.{field}");
-    html! {
-        (controls.checkbox("Keep a delivery that fails its last attempt", "notification.recordDeadletters"))
-        (controls.checkbox("Start runs automatically while health is good", &name("autoFlushEnabled")))
-        (controls.checkbox("While health is not good, probe with the oldest letter", &name("probeWhenDown")))
-        div.pairs {
-            (controls.text("Time between automatic runs (minutes)", &name("flushIntervalMins"), Typing::Words, "15"))
-            (controls.text("Most calls at once in a run", &name("flushConcurrency"), Typing::Words, "1"))
-        }
-    }
-}
-
 fn notes(controls: &Controls) -> Markup {
     html! {
         div.pairs {
-            (controls.text("Contact name", "metadata.contactName", Typing::Words, ""))
-            (controls.text("Contact email", "metadata.contactEmail", Typing::Words, ""))
-            (controls.text("Connector", "metadata.connector", Typing::Words, ""))
+            @for field in fields::NOTES { (control(controls, field, false)) }
             (controls.text("Properties (a JSON object)", "metadata.properties", Typing::Lines, "{}"))
         }
     }

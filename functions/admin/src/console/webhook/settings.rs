@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use tidings_domain::webhook::{AuthenticationView, HeaderView, Visibility, Webhook, WebhookView};
 
 use crate::console::session::Session;
-use crate::console::view::{links, parts, text};
+use crate::console::view::{fields, links, parts, text};
 
 pub fn card(webhook: &Webhook, session: Session) -> Markup {
     let view = webhook.view(if session.manages { Visibility::Manage } else { Visibility::Read });
@@ -30,7 +30,8 @@ pub fn card(webhook: &Webhook, session: Session) -> Markup {
     }
 }
 
-fn delivery(WebhookView { expected_status, delivery, notification, .. }: &WebhookView) -> Markup {
+fn delivery(view: &WebhookView) -> Markup {
+    let WebhookView { expected_status, delivery, notification, .. } = view;
     html! {
         dl.facts {
             dt { "Success" }
@@ -50,6 +51,27 @@ fn delivery(WebhookView { expected_status, delivery, notification, .. }: &Webhoo
             dd { @if let Some(rate) = delivery.rate_per_second { "At most " (rate) " a second" } @else { "No limit" } }
             dt { "After the last attempt" }
             dd { @if notification.record_deadletters { "Kept as a dead letter" } @else { "Discarded" } }
+            (listed(view))
+        }
+    }
+}
+
+/// The settings that have no words of their own above, if they are not at their defaults.
+fn listed(view: &WebhookView) -> Markup {
+    let values = fields::values(view);
+    html! {
+        @for field in fields::all().filter(|field| field.listed) {
+            @let value = field.value_in(&values);
+            @if value != field.default() {
+                dt { (field.label) }
+                dd {
+                    @match value.as_bool() {
+                        Some(true) => "Yes",
+                        Some(false) => "No",
+                        None => (fields::as_typed(&value)),
+                    }
+                }
+            }
         }
     }
 }

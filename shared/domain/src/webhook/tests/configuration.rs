@@ -34,6 +34,29 @@ fn every_setting_survives_storage_and_is_shown_as_given() {
 }
 
 #[test]
+fn a_stored_webhook_with_fewer_or_more_settings_than_this_release_knows_is_read() {
+    let webhook = created(json!({}));
+    let mut stored = serde_json::to_value(&webhook).unwrap();
+    stored["notification"] = json!({"interests": [], "deadletters": {"future": 1}});
+    stored["delivery"] = json!({"future": {"a": 1}});
+    for name in ["headers", "expectedStatus", "authentication", "metadata"] {
+        stored.as_object_mut().unwrap().remove(name).unwrap();
+    }
+    assert_eq!(shown(&serde_json::from_str(&stored.to_string()).unwrap()), shown(&webhook));
+}
+
+#[test]
+fn a_webhook_that_new_settings_took_over_the_size_limit_can_be_put_back_but_not_grow() {
+    let mut old = created(json!({}));
+    old.metadata.connector = "c".repeat(128 * 1024);
+    let mut view = shown(&old);
+    view["metadata"]["properties"].take();
+    assert!(read(view.clone(), Some(&old)).is_ok());
+    view["name"] = json!("A longer name");
+    assert_eq!(read(view, Some(&old)).unwrap_err().code, "limit_exceeded");
+}
+
+#[test]
 fn properties_lose_their_layout_and_nothing_else() {
     let json = r#"{"name": "n", "urls": ["https://a.example"], "notifications": {"interests": []},
         "metadata": {"properties": {"a \" b\\": [ "c d",

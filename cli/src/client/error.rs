@@ -12,7 +12,7 @@ use crate::terminal::{Text, safe, shortened};
 
 /// A request that was refused or not answered.
 #[derive(Debug)]
-pub struct Failure {
+pub struct RequestError {
     pub kind: Kind,
     /// How long the server asked us to wait.
     pub retry_after: Option<Duration>,
@@ -35,7 +35,7 @@ struct ErrorBody {
     description: Text,
 }
 
-impl Failure {
+impl RequestError {
     pub(super) fn in_transit(error: &reqwest::Error, connection: &Connection) -> Self {
         let url = &connection.url;
         let root = std::iter::successors(Some(error as &dyn Error), |&error| error.source()).last();
@@ -63,17 +63,17 @@ impl Failure {
                 error.description
             ),
             (Ok(error), _) => error.description.to_string(),
-            (Err(_), _) if is_passing(status) => format!("{url} answered {status} {}", shortened(body.trim(), 200)),
+            (Err(_), _) if is_transient(status) => format!("{url} answered {status} {}", shortened(body.trim(), 200)),
             (Err(_), _) => format!("{url} answered {status}, and not as Tidings would\nCheck TIDINGS_URL."),
         };
         Self { kind: Kind::Refused(status), retry_after, message }
     }
 
     /// Whether the same request may succeed later.
-    pub fn is_passing(&self) -> bool {
+    pub fn is_transient(&self) -> bool {
         match self.kind {
             Kind::Unreachable | Kind::Unanswered => true,
-            Kind::Refused(status) => is_passing(status),
+            Kind::Refused(status) => is_transient(status),
         }
     }
 
@@ -83,14 +83,14 @@ impl Failure {
     }
 }
 
-fn is_passing(status: StatusCode) -> bool {
+fn is_transient(status: StatusCode) -> bool {
     status.is_server_error() || matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
 }
 
-impl fmt::Display for Failure {
+impl fmt::Display for RequestError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.message)
     }
 }
 
-impl Error for Failure {}
+impl Error for RequestError {}

@@ -2,11 +2,17 @@
 //!
 //! A complaint never repeats a value, which may be a secret. `null` reads as an absent field.
 
+mod object;
+#[cfg(test)]
+mod tests;
+
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::Value;
 use serde_json::value::RawValue;
+
+pub use self::object::{Fields, nearest};
 
 /// Why a request's JSON was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -117,6 +123,12 @@ impl<'a> Node<'a> {
             .map_err(|_| self.invalid("holds half of a surrogate pair: write the whole character"))
     }
 
+    /// Reads a string that holds more than white space.
+    pub(crate) fn nonempty_string(&self) -> Result<String, Invalid> {
+        let text = Some(self.string()?).filter(|text| !text.trim().is_empty());
+        text.ok_or_else(|| self.invalid("must not be empty"))
+    }
+
     /// Templates and forms write numbers and booleans as strings, which can mean nothing else.
     fn unquoted(&self) -> &str {
         self.json.trim_matches('"').trim()
@@ -166,156 +178,27 @@ impl<'a> Node<'a> {
         Ok(items.into_iter().enumerate().map(node).collect())
     }
 
-    /// Reads an object's members in order, whatever their names. Null members are kept.
-    pub fn members(&self) -> Result<Vec<(String, Node<'a>)>, Invalid> {
-        if self.kind() != Kind::Object {
-            return Err(self.expected("an object"));
+    /// Reads an array like [`Node::array`], and shows an `example` item if the value is no array.
+    pub(crate) fn array_like(&self, most: usize, example: &str) -> Result<Vec<Node<'a>>, Invalid> {
+        if self.kind() != Kind::Array {
+            return Err(self.expected(format_args!("an array like [{example}]")));
         }
-        let Members(members) = serde_json::from_str(self.json)
-            .map_err(|_| self.invalid("has a field name with half of a surrogate pair: write the whole character"))?;
-        let mut seen = std::collections::HashSet::new();
-        if let Some((name, _)) = members.iter().find(|(name, _)| !seen.insert(name.as_str())) {
-            return Err(Invalid::at(&join(&self.path, name), "is given twice: keep one"));
-        }
-        let member = |(name, value): (String, &'a RawValue)| {
-            let node = Node { json: value.get(), path: join(&self.path, &name) };
-            (name, node)
-        };
-        Ok(members.into_iter().map(member).collect())
+        self.array(most)
     }
 
-    /// Reads an object whose fields are all among `known`.
-    pub fn object(&self, known: &[&str]) -> Result<Fields<'a>, Invalid> {
-        let members = self.members()?;
-        if let Some((name, node)) = members.iter().find(|(name, _)| !known.contains(&name.as_str())) {
-            let mend = match nearest(name, known) {
-                Some(nearest) => format!("the nearest name is \"{nearest}\""),
-                None => "remove it".into(),
-            };
-            return Err(node.invalid(format_args!("is not a known field: {mend}")).with_code("unknown_field"));
-        }
-        Ok(Fields { path: self.path.clone(), members })
-    }
-}
-
-/// The fields of one object.
-pub struct Fields<'a> {
-    path: String,
-    members: Vec<(String, Node<'a>)>,
-}
-
-impl<'a> Fields<'a> {
-    /// The field, unless it is missing or null.
-    pub fn get(&self, name: &str) -> Option<&Node<'a>> {
-        self.members.iter().find(|(key, node)| key == name && node.kind() != Kind::Null).map(|(_, node)| node)
-    }
-
-    /// The field, which must be there.
-    pub fn require(&self, name: &str) -> Result<&Node<'a>, Invalid> {
-        self.get(name).ok_or_else(|| self.invalid(name, "is required").with_code("missing_field"))
-    }
-
-    /// The field read by `read`, if it is there.
-    pub fn optional<T>(
-        &self,
-        name: &str,
-        read: impl FnOnce(&Node<'a>) -> Result<T, Invalid>,
-    ) -> Result<Option<T>, Invalid> {
-        self.get(name).map(read).transpose()
-    }
-
-    /// A complaint about the field `name`, whether or not it is there.
-    pub fn invalid(&self, name: &str, problem: impl fmt::Display) -> Invalid {
-        Invalid::at(&join(&self.path, name), problem)
-    }
-}
-
-/// The name among `known` that `name` is most like.
-pub fn nearest<'k>(name: &str, known: &[&'k str]) -> Option<&'k str> {
-    let name: String = name.chars().take(64).flat_map(char::to_lowercase).collect();
-    let likeness = |candidate: &str| strsim::jaro_winkler(&name, &candidate.to_lowercase());
-    known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-}
-
-/// A user's field name is shortened and escaped, since the path ends up in messages.
-fn join(path: &str, name: &str) -> String {
-    let name: String = name.chars().take(64).flat_map(char::escape_debug).collect();
-    let name = if name.is_empty() { "\"\"".into() } else { name };
-    if path.is_empty() { name } else { format!("{path}.{name}") }
-}
-
-/// An object's members with their order and repeats, which a map would lose.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
-
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for Members<'de> {
-    type Value = Self;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some(member) = map.next_entry()? {
-            self.0.push(member);
-        }
-        Ok(self)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn complaint(json: &str) -> String {
-        let read = || {
-            let root = Node::parse(json)?.object(&["items"])?;
-            for item in root.require("items")?.array(2)? {
-                item.object(&["timeoutSeconds", "name"])?.optional("timeoutSeconds", |node| node.integer(1..=30))?;
+    /// Whether the value says nothing. Clients generated from IBM Verify's API send unused parts
+    /// as zeros and empty strings.
+    pub(crate) fn is_blank(&self) -> bool {
+        fn blank(value: &Value) -> bool {
+            match value {
+                Value::Null => true,
+                Value::Bool(set) => !set,
+                Value::Number(number) => number.as_f64() == Some(0.0),
+                Value::String(text) => text.is_empty(),
+                Value::Array(items) => items.iter().all(blank),
+                Value::Object(members) => members.values().all(blank),
             }
-            Ok::<_, Invalid>(())
-        };
-        read().unwrap_err().description
-    }
-
-    #[test]
-    fn complaints_name_the_place_and_the_mend() {
-        assert_eq!(
-            complaint(r#"{"items":[{},{"timeout":1}]}"#),
-            r#"items[1].timeout is not a known field: the nearest name is "timeoutSeconds"."#
-        );
-        assert_eq!(
-            complaint(r#"{"items":[{"timeoutSeconds":31}]}"#),
-            "items[0].timeoutSeconds must be a whole number from 1 to 30."
-        );
-        assert_eq!(complaint(r#"{"items":null}"#), "items is required.");
-        assert_eq!(complaint(r#"{"items":[],"items":[]}"#), "items is given twice: keep one.");
-        assert_eq!(complaint(r#"{"items":[1,2,3]}"#), "items has 3 items, and the limit is 2.");
-        assert!(complaint("{\n\"items\": ]").contains("line 2 column 10"));
-    }
-
-    #[test]
-    fn numbers_and_booleans_may_be_quoted() {
-        assert_eq!(Node::parse(r#"" 10""#).unwrap().integer(1..=30), Ok(10));
-        assert_eq!(Node::parse(r#""false""#).unwrap().boolean(), Ok(false));
-        assert!(Node::parse(r#""NaN""#).unwrap().number().is_err());
-        assert!(Node::parse(r#""yes""#).unwrap().boolean().is_err());
-    }
-
-    #[test]
-    fn comments_and_trailing_commas_are_called_by_name() {
-        for lax in ["{\"items\": [],\n}", "{\n  // note\n}"] {
-            assert!(complaint(lax).contains("no comments, trailing commas"), "{lax}");
         }
-    }
-
-    #[test]
-    fn a_complaint_never_repeats_a_value() {
-        assert!(!complaint(r#"{"items":"hunter2"}"#).contains("hunter2"));
+        serde_json::from_str(self.json).is_ok_and(|value| blank(&value))
     }
 }

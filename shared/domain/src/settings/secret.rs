@@ -4,10 +4,11 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::address::AllowedNetworks;
 use crate::reader::{Fields, Invalid, Node};
 
 /// Text that `Debug` does not show.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Secret(String);
 
@@ -18,7 +19,7 @@ impl Secret {
     }
 
     /// Reads a string as it is: spaces around a password may be part of it.
-    pub(super) fn read(node: &Node) -> Result<Self, Invalid> {
+    pub(crate) fn read(node: &Node) -> Result<Self, Invalid> {
         node.string().map(Self)
     }
 }
@@ -35,18 +36,22 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// Hands saved secrets on to a replacement, unless it would send them somewhere new: whoever may edit a webhook could
-/// otherwise read its secrets at a receiver of their own.
+/// What reading a setting needs to know of the request around it.
 #[derive(Clone)]
-pub(super) struct Keeper {
-    /// The field that names an origin which the saved webhook does not call.
+pub(crate) struct ReadContext<'a> {
+    /// The private networks that a URL may name.
+    pub allowed: &'a AllowedNetworks,
+    /// The path of a field that names an origin which the saved configuration does not call.
     pub new_origin: Option<String>,
 }
 
-impl Keeper {
-    /// The `saved` value for the field `name`, which the request left out.
-    pub fn keep<T: Clone>(&self, fields: &Fields, name: &str, saved: Option<&T>) -> Result<T, Invalid> {
-        let Some(saved) = saved else { return Err(fields.invalid(name, "is required").with_code("missing_field")) };
+impl ReadContext<'_> {
+    /// The `saved` value for the write-only field `name`, which the request left out.
+    ///
+    /// It is refused if it would go to a new origin: whoever may edit a webhook could otherwise
+    /// read its secrets at a receiver of their own.
+    pub fn keep_secret<T: Clone>(&self, fields: &Fields, name: &str, saved: Option<&T>) -> Result<T, Invalid> {
+        let saved = saved.ok_or_else(|| fields.missing(name))?;
         match &self.new_origin {
             None => Ok(saved.clone()),
             Some(place) => {
@@ -58,7 +63,7 @@ impl Keeper {
     }
 
     /// The secret in the field `name`, or else the `saved` one.
-    pub fn given_or_kept(&self, fields: &Fields, name: &str, saved: Option<&Secret>) -> Result<Secret, Invalid> {
-        fields.get(name).map_or_else(|| self.keep(fields, name, saved), Secret::read)
+    pub fn read_secret(&self, fields: &Fields, name: &str, saved: Option<&Secret>) -> Result<Secret, Invalid> {
+        fields.get(name).map_or_else(|| self.keep_secret(fields, name, saved), Secret::read)
     }
 }

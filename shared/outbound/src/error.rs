@@ -11,7 +11,7 @@ use tidings_domain::delivery::Breaker;
 
 /// Why an attempt failed. Its text starts with the reason's name, and holds no secret, path, query or answer.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Failure {
+pub enum AttemptError {
     #[error("dns: the name {host} did not resolve ({cause})")]
     Dns { host: String, cause: String },
     #[error("tls: {0}")]
@@ -37,7 +37,7 @@ pub fn describe(status: StatusCode) -> String {
     format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default()).trim_end().to_owned()
 }
 
-impl Failure {
+impl AttemptError {
     /// The failure for an answer whose status was not expected.
     pub fn unexpected(status: StatusCode) -> Self {
         if status.is_redirection() { Self::Redirect(status) } else { Self::Status(status) }
@@ -58,7 +58,7 @@ impl Failure {
     }
 }
 
-impl From<reqwest::Error> for Failure {
+impl From<reqwest::Error> for AttemptError {
     fn from(error: reqwest::Error) -> Self {
         // A URL's path or query may be a secret.
         let error = error.without_url();

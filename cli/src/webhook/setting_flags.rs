@@ -1,0 +1,187 @@
+//! The flag for each plain setting of a webhook.
+//!
+//! A line in [`FLAGS`] is all that a setting needs. How its value is parsed, and the default that
+//! `--help` states, come from the setting's declaration. The server checks the range.
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
+use serde_json::Value;
+use tidings_domain::settings::{Setting, Shape};
+use tidings_domain::webhook::Webhook;
+
+/// The clap group of every flag that changes a setting.
+pub const GROUP: &str = "settings";
+
+pub const FLAGS: &[Flag] = &[
+    Flag::value("expect", "STATUS,...", "expectedStatus")
+        .help("The statuses that count as delivered [default: any 2xx]"),
+    Flag::value("timeout", "SECONDS", "delivery.timeoutSeconds").help("How long to wait for an answer"),
+    Flag::value("retry", "SECONDS,...", "delivery.retrySchedule").help("The waits before each retry, or `none`"),
+    Flag::value("rate", "N", "delivery.ratePerSecond")
+        .help("The most deliveries a second, or `none` [default: no limit]")
+        .shown("Rate", "at most {} a second"),
+    Flag::switch("log-all-attempts", "delivery.attemptLog")
+        .between(r#""all""#, r#""failures""#)
+        .help("Record successful attempts too, not only failed ones"),
+    Flag::value("flush-interval", "MINUTES", "notification.deadletters.flushIntervalMins")
+        .help("The least time between two automatic runs"),
+    Flag::value("flush-concurrency", "N", "notification.deadletters.flushConcurrency")
+        .help("How many dead letters a run redelivers at once"),
+    Flag::switch("probe-when-down", "notification.deadletters.probeWhenDown")
+        .help("While the receiver is down, try a dead letter now and then, so that it heals without new events"),
+    Flag::switch("no-auto-flush", "notification.deadletters.autoFlushEnabled")
+        .between("false", "true")
+        .help("Redeliver dead letters only when told to"),
+];
+
+/// One flag, and the setting that it gives.
+pub struct Flag {
+    pub long: &'static str,
+    /// The setting's dotted path in the API's JSON.
+    pub path: &'static str,
+    takes: Takes,
+    help: &'static str,
+    /// A label and a text for `show` to print while the setting is not at its default.
+    shown: Option<(&'static str, &'static str)>,
+}
+
+#[derive(Clone, Copy)]
+enum Takes {
+    Value {
+        name: &'static str,
+    },
+    /// The setting's JSON for `--flag`, and for `--flag=false`.
+    Switch {
+        on: &'static str,
+        off: &'static str,
+    },
+}
+
+impl Flag {
+    const fn value(long: &'static str, name: &'static str, path: &'static str) -> Self {
+        Self { long, path, takes: Takes::Value { name }, help: "", shown: None }
+    }
+
+    const fn switch(long: &'static str, path: &'static str) -> Self {
+        Self::value(long, "", path).between("true", "false")
+    }
+
+    const fn between(self, on: &'static str, off: &'static str) -> Self {
+        Self { takes: Takes::Switch { on, off }, ..self }
+    }
+
+    const fn help(self, help: &'static str) -> Self {
+        Self { help, ..self }
+    }
+
+    /// `{}` in the text stands for the value.
+    const fn shown(self, label: &'static str, text: &'static str) -> Self {
+        Self { shown: Some((label, text)), ..self }
+    }
+
+    fn setting(&self) -> Option<Setting> {
+        Webhook::declaration().find(self.path)
+    }
+
+    /// The label and the text that `show` prints for a webhook with this `configuration`, if any.
+    pub fn describe(&self, configuration: &str) -> Option<(&'static str, String)> {
+        let (label, text) = self.shown?;
+        let json = self.path.split('.').try_fold(configuration, crate::input::member)?;
+        let value: Value = serde_json::from_str(json).ok()?;
+        (value != self.setting()?.default).then(|| (label, text.replace("{}", &as_typed(&value))))
+    }
+
+    fn arg(&self) -> Option<Arg> {
+        let Setting { shape, default, .. } = self.setting()?;
+        let arg = Arg::new(self.long).long(self.long).group(GROUP);
+        Some(match self.takes {
+            Takes::Value { name } => {
+                let stated = match as_typed(&default).as_str() {
+                    "" => String::new(),
+                    default => format!(" [default: {default}]"),
+                };
+                let action = if matches!(shape, Shape::List(..)) { ArgAction::Append } else { ArgAction::Set };
+                let arg = arg.help(format!("{}{stated}", self.help)).value_name(name).action(action);
+                arg.value_parser(move |text: &str| parse(text, &shape))
+            }
+            Takes::Switch { on, off } => {
+                let arg = arg.help(self.help).value_name("BOOL").num_args(0..=1).require_equals(true);
+                arg.default_missing_value("true").value_parser(move |text: &str| {
+                    let is_on: bool = text.parse().map_err(|_| "expected true or false")?;
+                    serde_json::from_str::<Value>(if is_on { on } else { off }).map_err(|_| "the flag has no value")
+                })
+            }
+        })
+    }
+}
+
+fn parse(text: &str, shape: &Shape) -> Result<Value, &'static str> {
+    match shape {
+        Shape::Optional(_) if text == "none" => Ok(Value::Null),
+        Shape::Optional(shape) => parse(text, shape),
+        Shape::Integer(_) => text.parse::<u32>().map(Value::from).map_err(|_| "expected a whole number"),
+        Shape::Number(_) => text.parse().map(Value::Number).map_err(|_| "expected a number"),
+        Shape::List(..) if matches!(text, "none" | "") => Ok(Value::Array(Vec::new())),
+        Shape::List(item, _) if matches!(**item, Shape::Integer(_)) => {
+            // A wait may be written with its unit, as 30s.
+            let items = text.split(',').map(|text| parse(text.trim().trim_end_matches('s'), item));
+            items.collect::<Result<_, _>>().map_err(|_| "expected whole numbers with commas between them, or `none`")
+        }
+        Shape::List(item, _) => text.split(',').map(|text| parse(text.trim(), item)).collect(),
+        _ => Ok(text.into()),
+    }
+}
+
+/// A value as a flag takes it.
+fn as_typed(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => crate::terminal::safe(text),
+        // As a float, so that a rate of 5 is not shown as 5.0.
+        Value::Number(number) => number.as_f64().unwrap_or_default().to_string(),
+        Value::Array(items) => items.iter().map(as_typed).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
+}
+
+/// The settings that were given by [`FLAGS`]: each one's path and value.
+#[derive(Default)]
+pub struct SettingFlags(pub Vec<(&'static str, Value)>);
+
+impl Args for SettingFlags {
+    fn augment_args(command: Command) -> Command {
+        command.args(FLAGS.iter().filter_map(Flag::arg))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for SettingFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = |flag: &Flag| {
+            // Only a list's flag may be repeated, and its items add up.
+            let value = matches.get_many::<Value>(flag.long)?.cloned().reduce(|earlier, later| {
+                [earlier, later].iter().filter_map(Value::as_array).flatten().cloned().collect()
+            });
+            Some((flag.path, value?))
+        };
+        Ok(Self(FLAGS.iter().filter_map(given).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|given| *self = given)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_flag_names_a_declared_setting() {
+        for flag in FLAGS {
+            assert!(flag.setting().is_some(), "--{}", flag.long);
+        }
+    }
+}

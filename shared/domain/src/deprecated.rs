@@ -1,0 +1,4 @@
+//! The former names of public items. Each is exported where it used to be.
+
+#[deprecated(note = "renamed to `UrlRotation`")]
+pub type Turns = crate::delivery::UrlRotation;

@@ -1,0 +1,89 @@
+//! The settings of OAuth's client credentials grant.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::urls::Endpoint;
+use crate::reader::{Invalid, Node};
+use crate::settings::{Block, Plain, ReadContext, Rule, Secret, Shape, block};
+
+const YEAR_SECONDS: u32 = 365 * 24 * 60 * 60;
+
+block! {
+    /// A client of OAuth's client credentials grant.
+    #[block(view = OAuthView, input_schema = "OAuthInput", view_schema = "OAuthView")]
+    #[derive(Eq)]
+    pub struct OAuth {
+        /// Names the client to the token endpoint.
+        #[setting("client_id", Rule::nonempty_text())]
+        client_id: String,
+
+        /// Where tokens are fetched.
+        #[setting("token_endpoint", token_endpoint())]
+        token_endpoint: String,
+
+        /// Space-separated; not sent if empty.
+        #[setting("scope", Rule::trimmed_text())]
+        scope: String = String::new(),
+
+        /// The longest that a token is taken to live, in seconds; 0 leaves it to the token endpoint.
+        #[setting("expires_in", lifetime())]
+        #[view(skip_serializing_if = "Option::is_none")]
+        expires_in: Option<u32> = None,
+
+        /// How many seconds before its expiry a token is replaced.
+        #[setting("window", Rule::integer(0..=YEAR_SECONDS))]
+        window: u32 = 120,
+
+        /// How the client's id and secret are sent.
+        #[setting("token_endpoint_auth_method", Rule::choice(&METHODS).unless_blank())]
+        token_endpoint_auth_method: TokenAuthMethod = TokenAuthMethod::ClientSecretPost,
+    }
+    write_only {
+        /// Proves the client to the token endpoint.
+        #[setting("client_secret", Rule::secret())]
+        client_secret: Secret,
+    }
+    unbuilt ["personalCertificateLabel"]
+}
+
+/// How a client's id and secret reach the token endpoint.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TokenAuthMethod {
+    /// In the form.
+    #[default]
+    ClientSecretPost,
+    /// In an `Authorization: Basic` header.
+    ClientSecretBasic,
+}
+
+impl Plain for TokenAuthMethod {}
+
+const METHODS: [TokenAuthMethod; 2] = [TokenAuthMethod::ClientSecretPost, TokenAuthMethod::ClientSecretBasic];
+
+/// Reads `oauth`. A saved client secret is not sent to a token endpoint at a new origin.
+pub(super) fn read(node: &Node, saved: Option<&OAuth>, context: &ReadContext) -> Result<OAuth, Invalid> {
+    let fields = OAuth::declaration().open(node)?;
+    let endpoint_node = fields.require("token_endpoint")?;
+    let endpoint = Endpoint::read(endpoint_node, context.allowed)?;
+    let mut context = context.clone();
+    if saved.is_some_and(|saved| !endpoint.shares_origin_with(std::slice::from_ref(&saved.token_endpoint))) {
+        context.new_origin = Some(endpoint_node.path().to_owned());
+    }
+    OAuth::from_fields(&fields, saved, &context)
+}
+
+fn token_endpoint() -> Rule<String> {
+    Rule::with_context(Shape::TEXT, |node, _, context| {
+        let endpoint = Endpoint::read(node, context.allowed)?;
+        if endpoint.credentials.is_some() {
+            return Err(node.invalid("holds credentials: give them as client_id and client_secret"));
+        }
+        Ok(endpoint.text)
+    })
+}
+
+fn lifetime() -> Rule<Option<u32>> {
+    Rule::integer(0..=YEAR_SECONDS).optional().then(|seconds, _| Ok(seconds.filter(|&seconds| seconds > 0)))
+}
