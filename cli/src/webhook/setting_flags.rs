@@ -19,6 +19,9 @@ pub const FLAGS: &[Flag] = &[
     Flag::value("rate", "N", "delivery.ratePerSecond")
         .help("The most deliveries a second, or `none` [default: no limit]")
         .shown("Rate", "at most {} a second"),
+    Flag::value("max-concurrency", "N", "delivery.maxConcurrency")
+        .help("The most calls open at once, or `none` [default: no limit]")
+        .shown("Concurrency", "at most {} at once"),
     Flag::switch("log-all-attempts", "delivery.attemptLog")
         .between(r#""all""#, r#""failures""#)
         .help("Record successful attempts too, not only failed ones"),
@@ -28,6 +31,9 @@ pub const FLAGS: &[Flag] = &[
         .help("How many dead letters a run redelivers at once"),
     Flag::switch("probe-when-down", "notification.deadletters.probeWhenDown")
         .help("While the receiver is down, try a dead letter now and then, so that it heals without new events"),
+    Flag::switch("skip-refused", "notification.deadletters.skipRefused")
+        .help("Let a run go on past dead letters that the receiver refuses with 400, 409, 413 or 422")
+        .shown("Refusals", "a run skips refused letters, and keeps them"),
     Flag::switch("no-auto-flush", "notification.deadletters.autoFlushEnabled")
         .between("false", "true")
         .help("Redeliver dead letters only when told to"),

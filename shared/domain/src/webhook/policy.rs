@@ -51,6 +51,10 @@ block! {
         /// Whether the oldest letter is tried once an interval while health is not good.
         #[setting("probeWhenDown", Rule::boolean())]
         probe_when_down: bool = false,
+
+        /// Whether a run goes on past letters that the receiver refuses (400, 409, 413 or 422), and keeps them.
+        #[setting("skipRefused", Rule::boolean())]
+        skip_refused: bool = false,
     }
 }
 
@@ -69,6 +73,10 @@ block! {
         /// The most deliveries a second, if there is a limit.
         #[setting("ratePerSecond", Rule::limit(0.001..=1_000_000.0))]
         rate_per_second: Option<f64> = None,
+
+        /// The most calls open at once, runs included, if there is a limit.
+        #[setting("maxConcurrency", Rule::integer(1..=1000).optional())]
+        max_concurrency: Option<u32> = None,
 
         /// If so, deliveries become dead letters without a call.
         #[setting("paused", Rule::boolean())]

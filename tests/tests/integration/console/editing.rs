@@ -16,7 +16,7 @@ const UNUSUAL: &str = r#"{
     "authentication": AUTHENTICATION,
     "notification": {"enabled": false, "recordDeadletters": false,
         "deadletters": {"autoFlushEnabled": false, "flushIntervalMins": 7, "flushConcurrency": 9,
-                        "probeWhenDown": true},
+                        "probeWhenDown": true, "skipRefused": true},
         "interests": [{"name": "All", "description": "a\r\nb\u0000", "clauses": []}, {"clauses": [
             {"key": " a\n", "values": [2.50, "2.50", true, "", " x ", "\"q\"", "a\r\nb", "\u2028"],
              "operation": "exclude"},
@@ -24,7 +24,7 @@ const UNUSUAL: &str = r#"{
             {"key": "c", "value": 123456789012345678901234567890, "match": "gte"},
             {"key": "d", "match": "exists"}]}]},
     "delivery": {"timeoutSeconds": 3, "retrySchedule": [0, 900], "ratePerSecond": 0.1, "paused": true,
-                 "attemptLog": "all"},
+                 "maxConcurrency": 3, "attemptLog": "all"},
     "metadata": {"contactName": "Ops", "contactEmail": "ops@example.com", "connector": "c",
                  "properties": {"n": 1.10,CRLF "big": 123456789012345678901234567890}}
 }"#;
@@ -95,6 +95,24 @@ async fn a_new_webhook_gets_the_defaults_of_the_api_and_its_events() {
     let by_api = stack.post(WEBHOOKS, least).await.expect(200);
     for part in ["notification", "delivery", "authentication", "headers", "expectedStatus"] {
         assert_eq!(made[part], by_api[part]);
+    }
+}
+
+#[tokio::test]
+async fn a_limit_is_set_listed_on_the_webhooks_page_and_lifted_by_emptying_its_field() {
+    let stack = TestStack::start().await;
+    let page = webhook_page(&stack.webhook(&Receiver::start().await.url(), json!({})).await);
+    let (browser, edit) = (Browser::admin(&stack).await, format!("{page}/edit"));
+    for (limit, skips, saved) in [("4", "on", json!([4, true])), ("", "", json!([null, false]))] {
+        let typed = [("delivery.maxConcurrency", limit), ("notification.deadletters.skipRefused", skips)];
+        assert_eq!(browser.submit(&edit, &browser.page(&edit).await, &typed, "save").await.status, 303);
+        let webhook = only_webhook(&stack).await;
+        let flush = &webhook["notification"]["deadletters"];
+        assert_eq!(json!([webhook["delivery"]["maxConcurrency"], flush["skipRefused"]]), saved);
+        let shown = browser.page(&page).await;
+        for row in ["Most calls at once</dt><dd>4<", "past refused letters</dt><dd>Yes<"] {
+            assert_eq!(shown.contains(row), !limit.is_empty(), "{row}");
+        }
     }
 }
 

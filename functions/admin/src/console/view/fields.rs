@@ -54,6 +54,7 @@ pub const DELIVERY: &[Field] = &[
     field("delivery.retrySchedule", "Waits before retries (seconds)", Words("No retries")),
     field("expectedStatus", "Statuses that mean success", Words("Any 2xx")),
     field("delivery.ratePerSecond", "Most deliveries a second", Words("No limit")),
+    field("delivery.maxConcurrency", "Most calls at once", Words("No limit")).listed(),
     field("delivery.attemptLog", "Attempts to log", Choice(&[("failures", "Failures"), ("all", "All")])),
 ];
 
@@ -61,6 +62,7 @@ pub const DEAD_LETTERS: &[Field] = &[
     field("notification.recordDeadletters", "Keep a delivery that fails its last attempt", Checkbox),
     field("notification.deadletters.autoFlushEnabled", "Start runs automatically while health is good", Checkbox),
     field("notification.deadletters.probeWhenDown", "While health is not good, probe with the oldest letter", Checkbox),
+    field("notification.deadletters.skipRefused", "Runs go on past refused letters", Checkbox).listed(),
     field("notification.deadletters.flushIntervalMins", "Time between automatic runs (minutes)", Words("")),
     field("notification.deadletters.flushConcurrency", "Most calls at once in a run", Words("")).listed(),
 ];

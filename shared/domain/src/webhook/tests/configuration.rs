@@ -8,9 +8,10 @@ fn what_is_left_out_takes_its_default() {
         "id": webhook.id, "name": "SIEM", "type": "notification", "purpose": ["notifications"],
         "urls": ["https://a.example/hook"], "headers": [], "expectedStatus": [], "authentication": {"type": "none"},
         "notification": {"enabled": true, "recordDeadletters": true, "interests": [], "deadletters":
-            {"autoFlushEnabled": true, "flushIntervalMins": 15, "flushConcurrency": 1, "probeWhenDown": false}},
+            {"autoFlushEnabled": true, "flushIntervalMins": 15, "flushConcurrency": 1, "probeWhenDown": false,
+             "skipRefused": false}},
         "delivery": {"timeoutSeconds": 15, "retrySchedule": [5, 30, 300], "ratePerSecond": null, "paused": false,
-            "attemptLog": "failures"},
+            "maxConcurrency": null, "attemptLog": "failures"},
         "metadata": {"contactName": "", "contactEmail": "", "connector": "", "properties": {},
             "dateCreated": date, "dateModified": date},
     });
@@ -23,8 +24,10 @@ fn every_setting_survives_storage_and_is_shown_as_given() {
         "urls": ["https://a.example", "http://b.example:8080/x?y=1"], "expectedStatus": [202, 302],
         "headers": [{"key": "X-Team", "value": "blue"}],
         "notification": {"enabled": false, "recordDeadletters": false, "interests": [], "deadletters":
-            {"autoFlushEnabled": false, "flushIntervalMins": 1, "flushConcurrency": 64, "probeWhenDown": true}},
-        "delivery": {"timeoutSeconds": 1, "retrySchedule": [], "ratePerSecond": 0.5, "paused": true, "attemptLog": "all"},
+            {"autoFlushEnabled": false, "flushIntervalMins": 1, "flushConcurrency": 64, "probeWhenDown": true,
+             "skipRefused": true}},
+        "delivery": {"timeoutSeconds": 1, "retrySchedule": [], "ratePerSecond": 0.5, "paused": true,
+            "maxConcurrency": 1000, "attemptLog": "all"},
     });
     let stored = serde_json::to_string(&created(given.clone())).unwrap();
     let view = shown(&serde_json::from_str(&stored).unwrap());
