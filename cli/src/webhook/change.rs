@@ -92,14 +92,14 @@ fn configuration_file(file: Option<Source>, subject: Option<OsString>, settings:
 async fn create_new(client: &Client, name: &str, configuration: String) -> Result<Webhook> {
     if let Some(existing) = by_name(client, name).await? {
         bail!(
-            "a webhook named `{}` exists already\nChoose another name, or change that one with `tidings webhook apply`.",
+            "a webhook named `{}` exists already\nChoose another name, or change that one with `tidings webhook update` or `apply`.",
             existing.name
         );
     }
     save(client, None, configuration).await
 }
 
-async fn save(client: &Client, existing: Option<&Webhook>, configuration: String) -> Result<Webhook> {
+pub(super) async fn save(client: &Client, existing: Option<&Webhook>, configuration: String) -> Result<Webhook> {
     let request = match existing {
         Some(webhook) => client.request(Method::PUT, &webhook.path(&[])),
         None => client.request(Method::POST, &WEBHOOKS),

@@ -9,6 +9,7 @@ mod flags;
 mod model;
 mod setting_flags;
 mod show;
+mod update;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
@@ -51,8 +52,10 @@ pub enum Command {
     /// Show a webhook's settings; with --json, in the form that `apply` takes
     #[command(alias = "get")]
     Show(Named),
+    /// Change some of a webhook's settings, and keep the rest
+    Update(Box<update::UpdateArgs>),
     /// Create the webhooks in JSON files, or replace those that have their names
-    #[command(alias = "update", after_help = change::APPLY_EXAMPLES)]
+    #[command(after_help = change::APPLY_EXAMPLES)]
     Apply {
         /// Files with one configuration, or an array of them; `-` for standard input
         #[arg(value_name = "FILE", required_unless_present = "file", value_hint = clap::ValueHint::FilePath)]
@@ -100,6 +103,7 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
         Command::Create(args) => change::create(client, *args, format).await,
         Command::List { search, limit } => show::list(client, search.as_deref(), limit, format).await,
         Command::Show(webhook) => show::show(client, &webhook.find(client).await?, format).await,
+        Command::Update(args) => update::update(client, *args, format).await,
         Command::Apply { sources, file, charset } => {
             change::apply(client, &[sources, file].concat(), charset, format).await
         }

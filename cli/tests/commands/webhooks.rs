@@ -45,6 +45,32 @@ fn every_setting_flag_reaches_the_server() {
 }
 
 #[test]
+fn update_changes_the_settings_given_and_can_lift_a_limit() {
+    let server = Server::start();
+    let listener = server.hook("--headers", "--max-concurrency 4 --skip-refused --rate 50 --basic u:p");
+    assert_says(&server.tidings("webhook show hook").ok(), &["at most 4 at once", "skips refused", "50 a second"]);
+    assert_says(&server.tidings("webhook update hook --max-concurrency 0").refused(), &["in --max-concurrency"]);
+
+    let updated = server.tidings("webhook update hook --max-concurrency none --skip-refused=false").json();
+    assert_eq!(updated["delivery"]["maxConcurrency"], json!(null));
+    assert_eq!(updated["delivery"]["ratePerSecond"], 50.0);
+    assert_eq!(updated["notification"]["deadletters"]["skipRefused"], false);
+    server.tidings("webhook update hook --rate none").ok();
+    assert!(!server.tidings("webhook show hook").ok().contains(" a second"));
+    server.publish_ids("e1");
+    assert_eq!(listener.next()["headers"]["authorization"], "Basic dTpw");
+}
+
+#[test]
+fn update_with_no_setting_flag_applies_files() {
+    let server = Server::start();
+    server.write("a.json", configuration("a", &server.listen("").url, "1"));
+    assert_says(&server.tidings("webhook update a.json").ok(), &["Created webhook a "]);
+    assert_says(&server.tidings("webhook update -f a.json").ok(), &["Updated webhook a "]);
+    assert_says(&server.tidings("webhook update a").refused(), &["no setting was given"]);
+}
+
+#[test]
 fn a_value_that_the_server_refuses_is_traced_to_its_flag() {
     let server = Server::start();
     let listener = server.listen("");
