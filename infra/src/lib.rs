@@ -14,11 +14,12 @@ mod template;
 
 pub use aws::{
     Answer, Call, DiskError, Fault, Hook, Next, Service,
+    capacity::TableUsage,
     sqs::{Depth, Message},
 };
 pub use error::StartError;
-pub use lambda::{functions::TickError, invoker::Death};
-pub use options::{Resolver, StackOptions};
+pub use lambda::{functions::TickError, instances::FunctionUsage, invoker::Death};
+pub use options::{AwsLike, Resolver, StackOptions};
 pub use stack::Stack;
 pub use template::{Function, template_json};
 

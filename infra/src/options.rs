@@ -50,6 +50,40 @@ pub struct StackOptions {
     pub workers: bool,
     /// Where to serve the emulators to other processes, without any authentication.
     pub expose_aws: Option<SocketAddr>,
+    /// Gives up speed to behave as AWS does, in place of [`senders`](Self::senders) and
+    /// [`concurrency`](Self::concurrency).
+    pub aws_like: Option<AwsLike>,
+}
+
+/// The AWS-like mode, for tests and benchmarks.
+///
+/// Each function has many instances. An instance has its own caches and connections, serves one invocation at a time,
+/// and is frozen between them. Event sources scale out gradually, and DynamoDB throttles a hot key.
+#[derive(Clone, Copy, Debug)]
+pub struct AwsLike {
+    /// How many instances of each function take turns even when one would do, 3 by default. More start when all are
+    /// busy.
+    pub instances: usize,
+    /// After so many invocations an instance is replaced by a cold one. By default, only when an invocation dies.
+    pub invocations_per_instance: Option<usize>,
+    /// The most invocations at once for each queue. By default, the template's.
+    pub concurrency: Option<usize>,
+    /// The read units that one partition key gives in a second, 3,000 by default.
+    pub read_units_per_key: u32,
+    /// The write units that one partition key takes in a second, 1,000 by default.
+    pub write_units_per_key: u32,
+}
+
+impl Default for AwsLike {
+    fn default() -> Self {
+        Self {
+            instances: 3,
+            invocations_per_instance: None,
+            concurrency: None,
+            read_units_per_key: 3000,
+            write_units_per_key: 1000,
+        }
+    }
 }
 
 impl StackOptions {
@@ -74,6 +108,7 @@ impl StackOptions {
             concurrency: 256,
             workers: true,
             expose_aws: None,
+            aws_like: None,
         }
     }
 

@@ -10,10 +10,11 @@ use tokio::net::TcpListener;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    ADMIN_KEY_FILE, Answer, Depth, DiskError, Function, Message, Service, StackOptions, StartError, TickError,
-    aws::{Aws, Secrets, connector, endpoint},
+    ADMIN_KEY_FILE, Answer, Depth, DiskError, Function, FunctionUsage, Message, Service, StackOptions, StartError,
+    TableUsage, TickError,
+    aws::{Aws, Secrets, capacity::Capacity, connector, endpoint},
     folder::Folder,
-    lambda::{event_source, functions::Functions, gateway, invoker::Invoker, scheduler},
+    lambda::{event_source, functions::Functions, gateway, invoker::Invoker, scaling::Slots, scheduler},
     template::Template,
 };
 
@@ -51,7 +52,9 @@ impl Stack {
         let admin_key = options.admin_key.clone().map_or_else(|| folder.key(ADMIN_KEY_FILE), Ok)?;
         let keys = [("ADMIN_KEY_SECRET", admin_key.clone()), ("ENCRYPTION_KEY_SECRET", folder.key("encryption-key")?)];
         let secrets = keys.into_iter().filter_map(|(name, key)| Some((template.variables.get(name)?.clone(), key)));
-        let aws = Arc::new(Aws::open(&folder, &template, Secrets(secrets.collect()), options.clock.clone())?);
+        let mut aws = Aws::open(&folder, &template, Secrets(secrets.collect()), options.clock.clone())?;
+        aws.capacity = options.aws_like.map(|mode| Capacity::new(&template.tables, mode, options.clock.clone()));
+        let aws = Arc::new(aws);
 
         let (halt, tasks) = (CancellationToken::new(), TaskTracker::new());
         let invoker = Invoker::new(&template, halt.clone(), tasks.clone());
@@ -69,7 +72,8 @@ impl Stack {
         if options.workers {
             for source in event_sources {
                 let (aws, functions) = (aws.clone(), functions.clone());
-                stack.run_until_stopped(event_source::feed(source, options.concurrency, aws, functions, tasks.clone()));
+                let slots = Slots::new(&source, &options);
+                stack.run_until_stopped(event_source::feed(source, slots, aws, functions, tasks.clone()));
             }
             if let Some(interval) = options.tick {
                 stack.run_until_stopped(scheduler::tick(interval, functions.clone()));
@@ -106,6 +110,16 @@ impl Stack {
     /// Ends the running invocations of `function` where they stand, as if their instances had died.
     pub fn abort(&self, function: Function) {
         self.functions.invoker.abort(function);
+    }
+
+    /// What `function` has used of Lambda since the start. It is counted only in the AWS-like mode.
+    pub fn function_usage(&self, function: Function) -> FunctionUsage {
+        self.functions.usage(function)
+    }
+
+    /// What each table has used of DynamoDB since the start. It is counted only in the AWS-like mode.
+    pub fn table_usage(&self) -> BTreeMap<String, TableUsage> {
+        self.aws.capacity.as_ref().map(Capacity::usage).unwrap_or_default()
     }
 
     /// Counts the messages in a queue, named by its logical id.

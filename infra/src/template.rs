@@ -87,6 +87,7 @@ pub(crate) struct EventSource {
     pub function: Function,
     pub batch_size: usize,
     pub reports_failures: bool,
+    pub max_concurrency: usize,
 }
 
 #[derive(Clone, Default)]
@@ -130,7 +131,7 @@ impl Template {
             match resource["Type"].as_str().unwrap_or_default() {
                 "AWS::DynamoDB::Table" => template.tables.push(table(name, properties)),
                 "AWS::SQS::Queue" => template.queues.push(queue(name, properties).ok_or_else(unclear)?),
-                "AWS::Serverless::Function" => template.add_function(name, properties).ok_or_else(unclear)?,
+                "AWS::Serverless::Function" => template.add_function(root, name, properties).ok_or_else(unclear)?,
                 _ => {}
             }
         }
@@ -143,7 +144,7 @@ impl Template {
         Ok(template)
     }
 
-    fn add_function(&mut self, name: &str, properties: &Value) -> Option<()> {
+    fn add_function(&mut self, root: &Value, name: &str, properties: &Value) -> Option<()> {
         let function = Function::ALL.into_iter().find(|function| function.logical_id() == name)?;
         self.timeouts.insert(function, Duration::from_secs(properties["Timeout"].as_u64()?));
         for (_, event) in entries(&properties["Events"]) {
@@ -158,6 +159,10 @@ impl Template {
                     function,
                     batch_size: number(&settings["BatchSize"], 10)? as usize,
                     reports_failures: settings["FunctionResponseTypes"][0] == "ReportBatchItemFailures",
+                    max_concurrency: match settings["ScalingConfig"].get("MaximumConcurrency") {
+                        Some(most) => resolve(root, most)?.parse().ok()?,
+                        None => 1250,
+                    },
                 }),
                 // Locally the tick's interval is an option.
                 ("ScheduleV2", _) => {}

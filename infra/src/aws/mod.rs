@@ -1,6 +1,7 @@
 //! The emulated AWS services, and the two ways to reach them: in process, and over HTTP.
 
 mod call;
+pub(crate) mod capacity;
 pub(crate) mod connector;
 mod dynamodb;
 pub(crate) mod endpoint;
@@ -13,7 +14,7 @@ pub use self::call::{Answer, Service};
 pub use self::hook::{Call, Fault, Hook, Next};
 pub(crate) use self::secrets::Secrets;
 pub use self::thread::DiskError;
-use self::{dynamodb::DynamoDb, sqs::Sqs};
+use self::{capacity::Capacity, dynamodb::DynamoDb, sqs::Sqs};
 use crate::{StartError, folder::Folder, template::Template};
 use tidings_domain::clock::Clock;
 
@@ -24,6 +25,8 @@ pub(crate) const REGION: &str = "us-east-1";
 pub(crate) struct Aws {
     pub dynamodb: DynamoDb,
     pub sqs: Sqs,
+    /// Meters and throttles the tables, in the AWS-like mode.
+    pub capacity: Option<Capacity>,
     secrets: Secrets,
 }
 
@@ -36,13 +39,17 @@ impl Aws {
                 .map_err(|cause| StartError::Database { path: tables, cause })?,
             sqs: Sqs::open(&queues, &template.queues, clock)
                 .map_err(|cause| StartError::Database { path: queues, cause })?,
+            capacity: None,
             secrets,
         })
     }
 
     pub async fn answer(&self, service: Service, operation: &str, body: &[u8]) -> Answer {
         match service {
-            Service::DynamoDb => self.dynamodb.answer(operation, body).await,
+            Service::DynamoDb => match &self.capacity {
+                Some(capacity) => Box::pin(capacity.answer(&self.dynamodb, operation, body)).await,
+                None => self.dynamodb.answer(operation, body).await,
+            },
             Service::Sqs => self.sqs.answer(operation, body).await,
             Service::SecretsManager => self.secrets.answer(operation, body),
         }

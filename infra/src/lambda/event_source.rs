@@ -3,10 +3,9 @@
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
-use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 
-use super::functions::Functions;
+use super::{functions::Functions, scaling::Slots};
 use crate::{
     aws::{
         Aws, REGION,
@@ -21,15 +20,16 @@ const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(1);
 /// Feeds the function until this future is dropped. Batches that have begun run on in `tasks`.
 pub(crate) async fn feed(
     source: EventSource,
-    concurrency: usize,
+    mut slots: Slots,
     aws: Arc<Aws>,
     functions: Arc<Functions>,
     tasks: TaskTracker,
 ) {
     let source = Arc::new(source);
-    let slots = Arc::new(Semaphore::new(concurrency));
-    while let Ok(slot) = slots.clone().acquire_owned().await {
-        match aws.sqs.receive(&source.queue, source.batch_size, Hiding::UntilSettled, LONG_POLL).await {
+    while let Some(slot) = slots.take().await {
+        let received = aws.sqs.receive(&source.queue, source.batch_size, Hiding::UntilSettled, LONG_POLL).await;
+        slots.scale_in_if_quiet();
+        match received {
             Ok(messages) if messages.is_empty() => {}
             Ok(messages) => {
                 let (source, aws, functions) = (source.clone(), aws.clone(), functions.clone());

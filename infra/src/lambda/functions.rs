@@ -1,4 +1,4 @@
-//! The four functions, built as their own `main`s build them, but with SDK clients that reach the emulators.
+//! The four functions as their callers see them: each invocation is given to one of the function's instances.
 
 use std::{
     collections::BTreeMap,
@@ -9,22 +9,15 @@ use std::{
 };
 
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent};
-use axum::{
-    Router,
-    extract::Request,
-    response::{IntoResponse, Response},
-};
-use tidings_outbound::Outbound;
-use tidings_reconciler::Reconciler;
-use tidings_sender::Sender;
-use tidings_store::{Settings, Store, StoreError};
-use tower::ServiceExt;
+use axum::{extract::Request, response::Response};
+use tidings_store::StoreError;
 
-use super::invoker::{Death, Invoker};
-use crate::{
-    Function, StackOptions, StartError,
-    aws::{Aws, connector},
+use super::{
+    handler::{Blueprint, Handler},
+    instances::{FunctionUsage, Instances},
+    invoker::{Death, Invoker},
 };
+use crate::{Function, StackOptions, StartError, aws::Aws};
 
 /// Why a tick did not finish.
 #[derive(Debug, thiserror::Error)]
@@ -37,13 +30,19 @@ pub enum TickError {
     Failed(#[from] StoreError),
 }
 
-/// The functions share nothing but the emulators: each instance has its own caches and connections, as on AWS.
 pub(crate) struct Functions {
     pub invoker: Invoker,
-    routers: BTreeMap<Function, Router>,
-    reconciler: Reconciler,
-    senders: Vec<Sender>,
-    batches: AtomicUsize,
+    hosts: BTreeMap<Function, Host>,
+}
+
+/// Where a function's invocations run.
+enum Host {
+    /// On handlers that take turns, each serving any number of invocations at once. There is at least one.
+    Shared {
+        handlers: Vec<Arc<Handler>>,
+        invocations: AtomicUsize,
+    },
+    AwsLike(Arc<Instances>),
 }
 
 impl Functions {
@@ -53,60 +52,55 @@ impl Functions {
         aws: &Arc<Aws>,
         invoker: Invoker,
     ) -> Result<Self, StartError> {
-        let settings = Settings::from_lookup(|name| variables.get(name).cloned()).map_err(refused)?;
-        let store = |function| {
-            let config = connector::sdk_config(aws, options.hook.clone().map(|hook| (function, hook)));
-            Store::new(&config, settings.clone(), options.clock.clone())
-        };
-        let outbound = || {
-            let (networks, ca) = (settings.allowed_networks.clone(), settings.extra_ca_pem.as_deref());
-            match options.resolver.clone() {
-                Some(resolver) => {
-                    Outbound::with_resolver(networks, ca, options.clock.clone(), move |host| resolver(host))
-                }
-                None => Outbound::new(networks, ca, options.clock.clone()),
-            }
-            .map_err(refused)
-        };
-        let reconciler = Reconciler::new(store(Function::Reconciler), outbound()?);
-        let routers = BTreeMap::from([
-            (Function::Ingest, tidings_ingest::router(store(Function::Ingest))),
-            (Function::Admin, tidings_admin::router(store(Function::Admin), outbound()?)),
-            (Function::Reconciler, reconciler.router()),
-        ]);
-        let senders = (0..options.senders.max(1)).map(|_| Ok(Sender::new(store(Function::Sender), outbound()?)));
-        let senders = senders.collect::<Result<_, StartError>>()?;
-        Ok(Self { invoker, routers, reconciler, senders, batches: AtomicUsize::new(0) })
+        let blueprint = Arc::new(Blueprint::new(options, variables, aws)?);
+        let mut hosts = BTreeMap::new();
+        for function in Function::ALL {
+            let host = if let Some(mode) = options.aws_like {
+                let blueprint = blueprint.clone();
+                let build = move |clock| blueprint.build(function, clock);
+                Host::AwsLike(Arc::new(Instances::new(mode, options.clock.clone(), build)))
+            } else {
+                let count = if function == Function::Sender { options.senders.max(1) } else { 1 };
+                let handlers = (0..count).map(|_| blueprint.build(function, options.clock.clone()));
+                Host::Shared { handlers: handlers.collect::<Result<_, _>>()?, invocations: AtomicUsize::new(0) }
+            };
+            hosts.insert(function, host);
+        }
+        Ok(Self { invoker, hosts })
     }
 
     /// The function's answer, or none if it serves no HTTP.
     pub async fn handle_request(&self, function: Function, request: Request) -> Option<Result<Response, Death>> {
-        let router = self.routers.get(&function)?.clone();
-        Some(self.invoker.invoke(function, async { router.oneshot(request).await.into_response() }).await)
+        self.invoke(function, |handler| handler.request(request)).await.transpose()
     }
 
     /// The function's response, or none if the invocation died or the function reads no queue.
     pub async fn handle_batch(&self, function: Function, event: SqsEvent) -> Option<SqsBatchResponse> {
-        match function {
-            Function::Sender => {
-                let turn = self.batches.fetch_add(1, Ordering::Relaxed) % self.senders.len();
-                let sender = self.senders.get(turn)?.clone();
-                self.invoker.invoke(function, async move { sender.handle(event).await }).await.ok()
-            }
-            Function::Reconciler => {
-                let reconciler = self.reconciler.clone();
-                self.invoker.invoke(function, async move { reconciler.handle_nudges(event).await }).await.ok()
-            }
-            Function::Ingest | Function::Admin => None,
-        }
+        self.invoke(function, |handler| handler.batch(event)).await.ok().flatten()
     }
 
     pub async fn tick(&self) -> Result<(), TickError> {
-        let reconciler = self.reconciler.clone();
-        Ok(self.invoker.invoke(Function::Reconciler, async move { reconciler.tick().await }).await??)
+        Ok(self.invoke(Function::Reconciler, Handler::tick).await??)
     }
-}
 
-fn refused(error: impl ToString) -> StartError {
-    StartError::Setting(error.to_string())
+    pub fn usage(&self, function: Function) -> FunctionUsage {
+        match &self.hosts[&function] {
+            Host::Shared { .. } => FunctionUsage::default(),
+            Host::AwsLike(instances) => instances.usage(),
+        }
+    }
+
+    async fn invoke<T: Send + 'static, F: Future<Output = T> + Send + 'static>(
+        &self,
+        function: Function,
+        work: impl FnOnce(Arc<Handler>) -> F + Send + 'static,
+    ) -> Result<T, Death> {
+        match &self.hosts[&function] {
+            Host::Shared { handlers, invocations } => {
+                let next = invocations.fetch_add(1, Ordering::Relaxed) % handlers.len();
+                self.invoker.invoke(function, work(handlers[next].clone())).await
+            }
+            Host::AwsLike(instances) => self.invoker.invoke_on_instance(function, instances.clone(), work).await,
+        }
+    }
 }

@@ -1,8 +1,11 @@
 //! Time, from a clock that tests can move.
+//!
+//! Lambda freezes an instance between invocations, and the monotonic clock may stand still meanwhile. So whatever is
+//! kept from one invocation to the next is dated with a [`Moment`], never with an [`Instant`].
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use chrono::{DateTime, SecondsFormat};
 
@@ -22,6 +25,21 @@ pub const DAY: Millis = 24 * HOUR;
 #[derive(Clone, Debug, Default)]
 pub struct Clock {
     offset: Arc<AtomicI64>,
+    /// Stands in for the system's monotonic clock where freezing is emulated.
+    stopwatch: Option<Arc<Mutex<Stopwatch>>>,
+}
+
+#[derive(Debug, Default)]
+struct Stopwatch {
+    counted: Duration,
+    running_since: Option<Instant>,
+}
+
+/// A reading of both the wall clock and the monotonic clock.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    wall: Duration,
+    monotonic: Duration,
 }
 
 impl Clock {
@@ -39,6 +57,58 @@ impl Clock {
     /// Moves this clock and its clones forward. It goes on ticking from there.
     pub fn advance(&self, by: Duration) {
         self.offset.fetch_add(millis(by), Ordering::Relaxed);
+    }
+
+    /// The present, for dating something whose age will matter.
+    pub fn moment(&self) -> Moment {
+        static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+        let system = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        Moment {
+            wall: system.saturating_add(duration(self.offset.load(Ordering::Relaxed))),
+            monotonic: self.with_stopwatch(|stopwatch| stopwatch.read()).unwrap_or_else(|| ORIGIN.elapsed()),
+        }
+    }
+
+    /// The age of `earlier`. See [`Moment::since`].
+    pub fn since(&self, earlier: Moment) -> Duration {
+        self.moment().since(earlier)
+    }
+
+    /// A clock with the same wall time, whose monotonic time passes only within [`thawed`](Self::thawed).
+    pub fn frozen(&self) -> Self {
+        Self { offset: self.offset.clone(), stopwatch: Some(Arc::default()) }
+    }
+
+    /// Lets the monotonic time of a [`frozen`](Self::frozen) clock pass while `work` runs.
+    pub fn thawed<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.with_stopwatch(|stopwatch| stopwatch.running_since = Some(Instant::now()));
+        let result = work();
+        self.with_stopwatch(|stopwatch| *stopwatch = Stopwatch { counted: stopwatch.read(), running_since: None });
+        result
+    }
+
+    fn with_stopwatch<T>(&self, action: impl FnOnce(&mut Stopwatch) -> T) -> Option<T> {
+        Some(action(&mut self.stopwatch.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+}
+
+impl Stopwatch {
+    fn read(&self) -> Duration {
+        self.counted + self.running_since.map(|since| since.elapsed()).unwrap_or_default()
+    }
+}
+
+impl Moment {
+    /// The time from `earlier` to this, by whichever clock moved more: the monotonic one may have stood still, and the
+    /// wall clock may have been set back. It is zero if `earlier` is in fact the later reading.
+    pub fn since(self, earlier: Self) -> Duration {
+        let monotonic = self.monotonic.checked_sub(earlier.monotonic);
+        monotonic.map(|span| span.max(self.wall.abs_diff(earlier.wall))).unwrap_or_default()
+    }
+
+    /// How much of the time since `earlier` the monotonic clock has missed.
+    pub fn frozen_since(self, earlier: Self) -> Duration {
+        self.since(earlier).saturating_sub(self.monotonic.saturating_sub(earlier.monotonic))
     }
 }
 
@@ -72,6 +142,29 @@ mod tests {
         let (clone, before) = (clock.clone(), clock.now());
         clock.advance(duration(DAY));
         assert!(clone.now() >= before + DAY);
+    }
+
+    #[test]
+    fn a_frozen_clocks_monotonic_time_passes_only_while_it_is_thawed() {
+        let (clock, pause) = (Clock::system().frozen(), Duration::from_millis(5));
+        let began = clock.moment();
+        clock.thawed(|| std::thread::sleep(pause));
+        let frozen = clock.moment();
+        std::thread::sleep(pause);
+        assert!(frozen.monotonic >= began.monotonic + pause);
+        assert_eq!(clock.moment().monotonic, frozen.monotonic);
+        assert!(clock.since(frozen) >= pause);
+    }
+
+    #[test]
+    fn an_age_is_the_longer_of_what_the_two_clocks_say() {
+        let at = |wall, monotonic| Moment { wall: duration(wall), monotonic: duration(monotonic) };
+        let ages = |later: Moment| [later.since(at(100, 10)), later.frozen_since(at(100, 10))].map(millis);
+        assert_eq!(ages(at(105, 15)), [5, 0]);
+        assert_eq!(ages(at(160, 10)), [60, 60], "frozen");
+        assert_eq!(ages(at(100, 40)), [30, 0], "the wall clock was set back by as much as had passed");
+        assert_eq!(ages(at(20, 10)), [80, 80], "set back while frozen");
+        assert_eq!(ages(at(95, 5)), [0, 0], "read first");
     }
 
     #[test]

@@ -2,6 +2,7 @@
 #![cfg(test)] // So that clippy treats the helpers as test code too.
 
 mod api;
+mod aws_like;
 mod console;
 mod faults;
 mod formats;

@@ -6,7 +6,7 @@ use reqwest::{Client, Method, RequestBuilder, redirect::Policy};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tidings_domain::clock::{self, Clock};
-use tidings_infra::{Depth, Stack, StackOptions};
+use tidings_infra::{AwsLike, Depth, Stack, StackOptions};
 use tracing::instrument::WithSubscriber;
 
 use super::{IntoBody, Reply, eventually, logs::Logs, roles::Audit, until, wait::DEADLINE};
@@ -52,6 +52,10 @@ pub struct TestStack {
 impl TestStack {
     pub async fn start() -> Self {
         Self::with(|_| {}).await
+    }
+
+    pub async fn aws_like(mode: AwsLike) -> Self {
+        Self::with(|options| options.aws_like = Some(mode)).await
     }
 
     /// A stack with other options: `TestStack::with(|options| options.senders = 4)`.

@@ -1,0 +1,4 @@
+//! The AWS-like mode: that it is what it claims to be, and that the functions are right in it.
+
+mod lambda;
+mod throttling;
