@@ -1,1 +1,4 @@
-//! The integration tests of Tidings.
+//! What the integration tests share with the benchmarks.
+#![allow(clippy::unwrap_used, reason = "this is test code")]
+
+pub mod injector;

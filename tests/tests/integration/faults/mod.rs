@@ -1,10 +1,9 @@
-//! The fault suite. Its one invariant: every acknowledged event ends delivered or as a dead letter, for each webhook
-//! that it matches, and delivered once the receivers are back and the runs have finished.
+//! The fault suite, in the AWS-like mode. Its one invariant: every acknowledged event ends delivered or as a dead
+//! letter, for each webhook that it matches, and delivered once the receivers are back and the runs have finished.
 //!
 //! `TIDINGS_FAULT_SEED` and `TIDINGS_FAULT_EVENTS` choose another seed and size. A seed fixes the events and the
 //! sequence of chances; which call meets which chance also depends on how the threads interleave.
 
-mod injector;
 mod scenario;
 
 use std::sync::Arc;
@@ -12,8 +11,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tidings_infra::{Answer, Call, Fault, Function, Hook};
+use tidings_tests::injector::Injector;
 
-use self::injector::Injector;
 use self::scenario::Scenario;
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -24,7 +23,7 @@ fn setting(name: &str, default: u64) -> u64 {
 async fn no_acknowledged_event_is_lost_whatever_aws_does() {
     let (seed, events) = (setting("TIDINGS_FAULT_SEED", 1), setting("TIDINGS_FAULT_EVENTS", 400));
     let injector = Injector::new(seed);
-    let mut scenario = Scenario::start(seed, injector.hook(), injector.clone()).await;
+    let mut scenario = Scenario::start(seed, injector.hook()).await;
     scenario.leave_expired_events_behind().await;
 
     injector.switch(true);
@@ -62,7 +61,7 @@ async fn storing_before_enqueuing_is_caught_as_a_loss() {
             Ok(next.run(&call).await)
         }
     });
-    let mut scenario = Scenario::start(1, wrong_order, Injector::new(1)).await;
+    let mut scenario = Scenario::start(1, wrong_order).await;
 
     scenario.publish(1).await;
     scenario.empty_the_queues().await;

@@ -1,15 +1,12 @@
 //! A publisher that retries, three receivers that misbehave, and the books of what each is owed.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
 use serde_json::{Value, json};
-use tidings_infra::{Function, Hook};
+use tidings_infra::{AwsLike, Hook};
 
-use super::injector::Injector;
 use crate::support::{EVENTS, Receiver, TestStack, WEBHOOKS};
 
 const QUEUES: [&str; 3] = ["DeliveryQueue", "SlowQueue", "FaultQueue"];
@@ -19,7 +16,6 @@ const MOST_STEPS: usize = 400;
 
 pub struct Scenario {
     stack: TestStack,
-    injector: Arc<Injector>,
     random: fastrand::Rng,
     subscribers: Vec<Subscriber>,
 }
@@ -47,8 +43,10 @@ fn event(number: u64) -> Value {
 }
 
 impl Scenario {
-    pub async fn start(seed: u64, hook: Hook, injector: Arc<Injector>) -> Self {
-        let stack = TestStack::with(|options| (options.hook, options.senders) = (Some(hook), 3)).await;
+    pub async fn start(seed: u64, hook: Hook) -> Self {
+        // Beside the deaths, this keeps cold instances coming among the warm ones.
+        let mode = AwsLike { invocations_per_instance: Some(20), ..AwsLike::default() };
+        let stack = TestStack::with(|options| (options.hook, options.aws_like) = (Some(hook), Some(mode))).await;
         let mut random = fastrand::Rng::with_seed(seed);
         let mut subscribers = Vec::new();
         for (every, share_refused) in [(1, 0.0), (2, 0.5), (3, 1.0)] {
@@ -60,7 +58,7 @@ impl Scenario {
             let id = stack.webhook(&receiver.url(), changes).await;
             subscribers.push(Subscriber { id, receiver, every, owed: BTreeSet::new() });
         }
-        Self { stack, injector, random, subscribers }
+        Self { stack, random, subscribers }
     }
 
     /// Leaves items that have expired and linger, under ids that are about to be used again.
@@ -162,9 +160,6 @@ impl Scenario {
         let mut settled = std::pin::pin!(self.stack.settle());
         let mut seen = requests();
         while tokio::time::timeout(Duration::from_millis(50), &mut settled).await.is_err() {
-            if self.injector.reconciler_must_die.swap(false, Ordering::SeqCst) {
-                self.stack.abort(Function::Reconciler);
-            }
             if std::mem::replace(&mut seen, requests()) != seen {
                 settled.set(self.stack.settle());
             }

@@ -1,4 +1,6 @@
 //! Everything that AWS is documented to do to a caller, done at the SDK's HTTP layer.
+//!
+//! It needs the AWS-like mode, where a task that an invocation spawned can end that invocation.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -37,12 +39,13 @@ const OF_ANY_CALL: [(Kind, f64); 6] = [
 ];
 /// Longer than the SDK's retries, so that the error reaches our code.
 const BURST: u32 = 5;
+/// Bounds the memory of a long run.
+const MOST_ANSWERS_KEPT: usize = 1000;
 
 #[derive(Default)]
 pub struct Injector {
     on: AtomicBool,
-    /// Set when a task that the reconciler spawned was told to die, which only its whole invocation can.
-    pub reconciler_must_die: AtomicBool,
+    share_of_chances: f64,
     state: Mutex<State>,
 }
 
@@ -60,7 +63,12 @@ impl Injector {
     pub const KINDS: usize = IndexIsStale as usize + 1;
 
     pub fn new(seed: u64) -> Arc<Self> {
-        let injector = Self::default();
+        Self::with_share_of_chances(seed, 1.0)
+    }
+
+    /// An injector whose faults are rarer, for a long run.
+    pub fn with_share_of_chances(seed: u64, share_of_chances: f64) -> Arc<Self> {
+        let injector = Self { share_of_chances, ..Self::default() };
         injector.state.lock().random = Some(fastrand::Rng::with_seed(seed));
         injector.into()
     }
@@ -91,10 +99,7 @@ impl Injector {
             Throttling => Ok(Answer::error(400, "ThrottlingException", "injected")),
             ServerError => Ok(Answer::error(500, "InternalServerError", "injected")),
             TimeoutBefore | TimeoutAfter => Err(Fault::Timeout),
-            DeathBefore | DeathAfter => {
-                self.reconciler_must_die.fetch_or(call.function == Function::Reconciler, Ordering::SeqCst);
-                Err(Fault::Crash)
-            }
+            DeathBefore | DeathAfter => Err(Fault::Crash),
             DuplicatedMessages => Ok(next.run(&call).await),
             ReorderedMessages => Ok(next.run(&delay_at_random(&call, &mut random)).await),
             UnprocessedItems => Ok(leave_unprocessed(&call, &next, &mut random).await),
@@ -125,7 +130,7 @@ impl Injector {
                 *kind
             }
             _ => {
-                let kind = possible_faults(call).find(|(_, chance)| random.f64() < *chance)?.0;
+                let kind = possible_faults(call).find(|(_, chance)| random.f64() < chance * self.share_of_chances)?.0;
                 if matches!(kind, Throttling | ServerError) && random.bool() {
                     state.bursts.insert(site, (kind, BURST));
                 }
@@ -138,7 +143,11 @@ impl Injector {
 
     fn remember(&self, call: &Call, answer: Answer) -> Answer {
         if reads_index(call) {
-            self.state.lock().index_answers.insert(index_question(call), answer.clone());
+            let answers = &mut self.state.lock().index_answers;
+            if answers.len() >= MOST_ANSWERS_KEPT {
+                answers.clear();
+            }
+            answers.insert(index_question(call), answer.clone());
         }
         answer
     }
