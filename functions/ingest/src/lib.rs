@@ -2,17 +2,17 @@
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::routing::post;
 use axum::{Json, Router};
 use tidings_api::ApiError;
 use tidings_api::body::Text;
+use tidings_api::routes::{Serve, events};
 use tidings_domain::event::read_request;
 use tidings_store::Store;
 use tidings_store::publish::Published;
 
 /// The route `POST /v1.0/events`.
 pub fn router(store: Store) -> Router {
-    let routes = Router::new().route("/v1.0/events", post(publish)).with_state(store.clone());
+    let routes = Router::new().serve(&events::PUBLISH, publish).with_state(store.clone());
     tidings_api::protect(routes, store)
 }
 

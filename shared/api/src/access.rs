@@ -8,6 +8,7 @@ use http::header::{AUTHORIZATION, CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, StatusCode, Uri};
 use tidings_domain::scope::{Scope, Scopes};
+use tidings_domain::webhook::Visibility;
 use tidings_store::Store;
 
 use crate::query::Query;
@@ -33,6 +34,11 @@ impl Caller {
     /// Whether the key allows `scope`.
     pub fn may(&self, scope: Scope) -> bool {
         self.scopes.allows(scope)
+    }
+
+    /// How much of a webhook, and of its receiver's answers, the key may see.
+    pub fn visibility(&self) -> Visibility {
+        if self.may(Scope::Manage) { Visibility::Manage } else { Visibility::Read }
     }
 
     /// 403 unless the key allows `scope`.

@@ -1,9 +1,10 @@
-//! What the HTTP functions of Tidings share: the route table, keys, errors, bodies, queries and paging.
+//! What the HTTP functions of Tidings share: routes, operations, keys, errors, bodies, queries and paging.
 
 mod access;
 pub mod body;
 mod error;
 pub mod lambda;
+pub mod operations;
 pub mod paging;
 mod path;
 pub mod query;

@@ -2,17 +2,17 @@
 
 use tidings_api::ApiError;
 use tidings_api::query::Query;
+use tidings_api::routes::events::MAX_SIZE;
 use tidings_domain::clock::{DAY, Millis};
 use tidings_domain::event::ValueFilter;
 use tidings_domain::ids::EventId;
 use tidings_store::events::{Axis, Position, Search};
 
 const DEFAULT_SIZE: usize = 50;
-const MAX_SIZE: usize = 10_000;
 const MAX_IDS: usize = 100;
 
 /// Which events are wanted.
-pub(crate) struct EventRequest {
+pub struct EventRequest {
     pub search: Search,
     /// With `filter_key=id`: the distinct ids to look up, in place of a search by time.
     pub ids: Option<Vec<EventId>>,

@@ -1,11 +1,11 @@
-//! The `search` parameter of the webhook list.
+//! Searching for webhooks by name.
 
-use tidings_api::query::split_quoted;
-use tidings_api::{ApiError, quoted};
+use crate::query::split_quoted;
+use crate::{ApiError, quoted};
 
 /// A condition on a webhook's name.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum NameSearch {
+pub enum NameSearch {
     /// In any letter case.
     Contains(String),
     Is(String),
@@ -21,6 +21,7 @@ impl NameSearch {
         })
     }
 
+    /// Whether a webhook of this name meets the condition.
     pub fn finds(&self, name: &str) -> bool {
         match self {
             Self::Contains(part) => name.to_lowercase().contains(&part.to_lowercase()),

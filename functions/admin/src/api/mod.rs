@@ -1,0 +1,26 @@
+//! The handlers of the API's routes, which [`tidings_api::routes`] declares.
+
+mod activity;
+mod dead_letters;
+mod events;
+mod keys;
+mod replay;
+mod service;
+mod trials;
+mod webhooks;
+
+use axum::Router;
+
+use crate::Admin;
+
+pub(crate) fn router() -> Router<Admin> {
+    Router::new()
+        .merge(activity::router())
+        .merge(dead_letters::router())
+        .merge(events::router())
+        .merge(keys::router())
+        .merge(replay::router())
+        .merge(service::router())
+        .merge(trials::router())
+        .merge(webhooks::router())
+}
