@@ -3,6 +3,7 @@
 use axum::extract::State;
 use futures::{StreamExt, TryStreamExt, stream};
 use maud::{Markup, html};
+use tidings_api::operations::{NameSearch, Operations};
 use tidings_domain::health::Status;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
@@ -19,16 +20,22 @@ use super::webhook::Summary;
 use crate::Admin;
 
 const WEBHOOKS_IN_A_PAGE: usize = 20;
-/// Names are sealed with the rest of a webhook, so a search has to open each one.
+/// Names are encrypted with the rest of a webhook, so a search has to decrypt each one.
 const MOST_SEARCHED_FOR_A_PAGE: usize = 1000;
 const MOST_LETTERS_COUNTED: u64 = 1000;
 /// Each summary is some thirty queries at once.
 const SUMMARIES_AT_ONCE: usize = 5;
 
-pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Parameters(query): Parameters) -> Answer {
+pub async fn show(
+    State(Admin { store, .. }): State<Admin>,
+    session: Session,
+    operations: Operations,
+    Parameters(query): Parameters,
+) -> Answer {
     let (search, after) = (query.get("name").trim(), WebhookId::parse(query.get("after")));
     let (webhooks, next) = find(&store, search, after.as_ref()).await?;
-    let reads: Vec<_> = webhooks.iter().map(|webhook| Summary::read(&store, webhook, MOST_LETTERS_COUNTED)).collect();
+    let summarise = |webhook| Summary::read(&operations, webhook, Some(MOST_LETTERS_COUNTED));
+    let reads: Vec<_> = webhooks.iter().map(summarise).collect();
     let summaries: Vec<_> = stream::iter(reads).buffered(SUMMARIES_AT_ONCE).try_collect().await?;
 
     let link = |after: &str| links::with_query("/", &[("name", search), ("after", after)]);
@@ -68,11 +75,11 @@ async fn find(
     search: &str,
     after: Option<&WebhookId>,
 ) -> Result<(Vec<Webhook>, Option<WebhookId>), StoreError> {
-    let search = search.to_lowercase();
+    let search = NameSearch::Contains(search.to_owned());
     let mut all = store.webhooks().list(after);
     let (mut found, mut searched, mut last) = (Vec::new(), 0, None);
     while let Some(webhook) = all.try_next().await? {
-        let wanted = webhook.name.to_lowercase().contains(&search);
+        let wanted = search.finds(&webhook.name);
         if searched == MOST_SEARCHED_FOR_A_PAGE || (wanted && found.len() == WEBHOOKS_IN_A_PAGE) {
             return Ok((found, last));
         }

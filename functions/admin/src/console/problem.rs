@@ -34,8 +34,17 @@ impl Problem {
 
 impl<E: Into<ApiError>> From<E> for Problem {
     fn from(error: E) -> Self {
-        let ApiError { status, description, .. } = error.into();
-        Self { status, description }
+        let error = error.into();
+        // The API's advice names routes and JSON fields. The console's names its own buttons.
+        let description = match error.code {
+            "webhook_not_found" => return Self::no_such_webhook(),
+            "invalid_parameter" => return Self::malformed("link"),
+            "forbidden" => "This needs a key with the manage scope. Yours can only read: sign in with another.",
+            "webhook_paused" => "The webhook is paused. Resume it, then flush.",
+            "webhook_disabled" => "The webhook is disabled, so nothing matches it. Edit it and enable it first.",
+            _ => &error.description,
+        };
+        Self::new(error.status, description)
     }
 }
 

@@ -3,8 +3,9 @@
 use axum::extract::FromRequestParts;
 use axum::http::header::COOKIE;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, Method, StatusCode};
+use axum::http::{HeaderMap, Method};
 use axum::response::{IntoResponse, Response};
+use tidings_api::Caller;
 use tidings_domain::clock::Millis;
 use tidings_domain::scope::{Scope, Scopes};
 use tidings_store::{Store, StoreError};
@@ -22,20 +23,16 @@ pub struct Session {
     pub now: Millis,
 }
 
-impl Session {
-    pub fn require_manage(self) -> Result<(), Problem> {
-        let description = "This needs a key with the manage scope. Yours can only read: sign in with another.";
-        if self.manages { Ok(()) } else { Err(Problem::new(StatusCode::FORBIDDEN, description)) }
-    }
-}
-
 impl FromRequestParts<Admin> for Session {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, Admin { store, .. }: &Admin) -> Result<Self, Response> {
         match scopes(store, &parts.headers).await {
             Ok(Some(scopes)) if scopes.allows(Scope::Read) => {
-                Ok(Self { manages: scopes.allows(Scope::Manage), now: store.clock().now() })
+                let caller = Caller { scopes };
+                let manages = caller.may(Scope::Manage);
+                parts.extensions.insert(caller);
+                Ok(Self { manages, now: store.clock().now() })
             }
             Ok(_) => Err(sign_in::ask(&parts.uri, parts.method == Method::POST)),
             Err(fault) => Err(Problem::from(fault).into_response()),

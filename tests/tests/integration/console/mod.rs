@@ -5,3 +5,4 @@ pub mod browser;
 mod editing;
 mod events;
 mod pages;
+mod parity;

@@ -12,83 +12,101 @@ mod prefill;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect};
-use tidings_domain::reader::Invalid;
+use tidings_api::operations::{Operations, STALE};
+use tidings_api::{ApiError, routes};
 use tidings_domain::webhook::Webhook;
-use tidings_store::{Store, WriteError};
+use tidings_outbound::Outbound;
 
 use self::page::Feedback;
 use super::form::Form;
-use super::problem::{Answer, Problem};
+use super::problem::Answer;
 use super::session::Session;
 use super::view::{self, links, parts};
-use super::webhook::Named;
+use super::webhook::PathWebhook;
 use crate::Admin;
 
-/// The code of the complaint that someone else saved the webhook first.
-const STALE: &str = "stale_form";
+/// What came of pressing one of the form's buttons.
+enum Outcome {
+    /// The form is shown again.
+    Shown(Feedback),
+    /// The webhook is saved, and this is the address to go on to.
+    Saved(String),
+}
 
-pub async fn show_new(session: Session) -> Answer {
-    session.require_manage()?;
+pub async fn show_new(session: Session, operations: Operations) -> Answer {
+    operations.authorize(&routes::webhooks::CREATE)?;
     page::render(session, None, &prefill::blank(), Feedback::default())
 }
 
-pub async fn show_saved(session: Session, Named(webhook): Named) -> Answer {
-    session.require_manage()?;
+pub async fn show_saved(session: Session, operations: Operations, PathWebhook(webhook): PathWebhook) -> Answer {
+    operations.authorize(&routes::webhooks::REPLACE)?;
     page::render(session, Some(&webhook), &prefill::of(&webhook), Feedback::default())
 }
 
-pub async fn submit_new(State(admin): State<Admin>, session: Session, form: Form) -> Answer {
-    submit(&admin, session, None, form).await
+pub async fn submit_new(State(admin): State<Admin>, session: Session, operations: Operations, form: Form) -> Answer {
+    operations.authorize(&routes::webhooks::CREATE)?;
+    submit(&admin.outbound, &operations, session, None, form).await
 }
 
-pub async fn submit_saved(State(admin): State<Admin>, session: Session, Named(webhook): Named, form: Form) -> Answer {
-    submit(&admin, session, Some(&webhook), form).await
+pub async fn submit_saved(
+    State(admin): State<Admin>,
+    session: Session,
+    operations: Operations,
+    PathWebhook(webhook): PathWebhook,
+    form: Form,
+) -> Answer {
+    operations.authorize(&routes::webhooks::REPLACE)?;
+    submit(&admin.outbound, &operations, session, Some(&webhook), form).await
 }
 
+/// Whatever goes wrong, the form comes back with all that was typed, unless its webhook is gone.
 async fn submit(
-    Admin { store, outbound }: &Admin,
+    outbound: &Outbound,
+    operations: &Operations,
     session: Session,
     saved: Option<&Webhook>,
     mut form: Form,
 ) -> Answer {
-    session.require_manage()?;
-    let deed = form.get("do").to_owned();
-    let outcome = match deed.split_once(':').unwrap_or((&deed, "")) {
-        ("add", list) => Ok(Feedback { focus: add_row(&mut form, list), ..Feedback::default() }),
-        ("remove", row) => {
-            Ok(Feedback { focus: form.remove_row(row).unwrap_or_default().into(), ..Feedback::default() })
-        }
-        ("try", _) => interests::read_checked(&form).map(|interests| Feedback {
-            trial: Some(view::interests::trial(form.get("event"), &interests)),
-            ..Feedback::default()
-        }),
-        ("test", _) => match read(store, &form, saved) {
-            Ok(webhook) => {
-                Ok(Feedback { test: Some(parts::test_report(&outbound.test(&webhook).await)), ..Feedback::default() })
-            }
-            Err(invalid) => Err(invalid),
-        },
-        _ => match save(store, &form, saved).await {
-            Ok(Some(address)) => return Ok(Redirect::to(&address).into_response()),
-            Ok(None) => return Err(Problem::no_such_webhook()),
-            Err(WriteError::Invalid(invalid)) => Err(invalid),
-            Err(WriteError::Store(fault)) => {
-                let fault = tidings_api::ApiError::from(fault);
-                let page = page::render(session, saved, &form, Feedback::complaint(fault.description))?;
-                return Ok((fault.status, page).into_response());
-            }
-        },
-    };
-    let (status, feedback) = match (outcome, saved) {
-        (Ok(feedback), _) => (StatusCode::OK, feedback),
-        (Err(invalid), Some(saved)) if invalid.code == STALE => {
+    let (status, feedback) = match (press(outbound, operations, saved, &mut form).await, saved) {
+        (Ok(Outcome::Saved(address)), _) => return Ok(Redirect::to(&address).into_response()),
+        (Ok(Outcome::Shown(feedback)), _) => (StatusCode::OK, feedback),
+        (Err(error), _) if error.status == StatusCode::NOT_FOUND => return Err(error.into()),
+        (Err(error), Some(saved)) if error.code == STALE => {
             // Having been told, the user may overrule the other change.
             form.set("version", saved.modified);
-            (StatusCode::CONFLICT, Feedback::complaint(invalid.description))
+            let description = "The webhook has been changed since this form was opened, so nothing was saved. \
+                               Save again to overwrite that change, or cancel to see it.";
+            (StatusCode::CONFLICT, Feedback::complaint(description.into()))
         }
-        (Err(invalid), _) => (StatusCode::BAD_REQUEST, Feedback::complaint(invalid.description)),
+        (Err(error), _) => (error.status, Feedback::complaint(error.description)),
     };
     Ok((status, page::render(session, saved, &form, feedback)?).into_response())
+}
+
+/// Does what the button named in `do` asks for.
+async fn press(
+    outbound: &Outbound,
+    operations: &Operations,
+    saved: Option<&Webhook>,
+    form: &mut Form,
+) -> Result<Outcome, ApiError> {
+    let button = form.get("do").to_owned();
+    let mut feedback = Feedback::default();
+    match button.split_once(':').unwrap_or((&button, "")) {
+        ("add", list) => feedback.focus = add_row(form, list),
+        ("remove", row) => feedback.focus = form.remove_row(row).unwrap_or_default().into(),
+        ("try", _) => {
+            let interests = interests::read_checked(form)?;
+            let explained = operations.match_interests(form.get("event").as_bytes(), &interests);
+            feedback.trial = Some(view::interests::trial(explained, &interests));
+        }
+        ("test", _) => {
+            let report = operations.pretest(outbound, &configuration::json(form, saved)?, saved).await?;
+            feedback.test = Some(parts::test_report(&report));
+        }
+        _ => return save(operations, form, saved).await.map(Outcome::Saved),
+    }
+    Ok(Outcome::Shown(feedback))
 }
 
 /// Gives the name of the new row's first control.
@@ -101,25 +119,12 @@ fn add_row(form: &mut Form, list: &str) -> String {
     format!("{row}.key")
 }
 
-fn read(store: &Store, form: &Form, saved: Option<&Webhook>) -> Result<Webhook, Invalid> {
-    Webhook::read(&configuration::json(form, saved)?, saved, &store.settings().allowed_networks, store.clock().now())
-}
-
-/// Gives the address of the saved webhook, or none if it has been deleted meanwhile.
-async fn save(store: &Store, form: &Form, saved: Option<&Webhook>) -> Result<Option<String>, WriteError> {
-    let Some(saved) = saved else {
-        let webhook = read(store, form, None)?;
-        store.webhooks().create(&webhook).await?;
-        return Ok(Some(format!("{}?done=created", links::webhook(&webhook.id))));
+/// Gives the address of the saved webhook.
+async fn save(operations: &Operations, form: &Form, saved: Option<&Webhook>) -> Result<String, ApiError> {
+    let json = configuration::json(form, saved)?;
+    let (webhook, done) = match saved {
+        Some(saved) => (operations.replace_webhook(&saved.id, Some(form.get("version")), &json).await?, "saved"),
+        None => (operations.create_webhook(&json).await?, "created"),
     };
-    let change = |current: &Webhook| {
-        if form.get("version") != current.modified.to_string() {
-            let description = "The webhook has been changed since this form was opened, so nothing was saved. \
-                               Save again to overwrite that change, or cancel to see it.";
-            return Err(Invalid { code: STALE, description: description.into() });
-        }
-        read(store, form, Some(current))
-    };
-    let updated = store.webhooks().update(&saved.id, change).await?;
-    Ok(updated.map(|webhook| format!("{}?done=saved", links::webhook(&webhook.id))))
+    Ok(format!("{}?done={done}", links::webhook(&webhook.id)))
 }

@@ -3,16 +3,18 @@
 use std::collections::{BTreeSet, HashMap};
 
 use futures::future::try_join_all;
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use maud::{Markup, html};
+use tidings_api::ApiError;
+use tidings_api::operations::Operations;
+use tidings_api::paging::Paging;
 use tidings_domain::ids::{EventId, WebhookId};
+use tidings_store::Store;
 use tidings_store::dead_letters::DeadLetter;
-use tidings_store::{Store, StoreError};
 
 use crate::console::session::Session;
 use crate::console::view::parts::{self, Tone};
 use crate::console::view::{links, text};
-use crate::console::webhook::attempts;
 
 const ROWS_IN_A_PAGE: usize = 25;
 const MOST_LOOKED_UP_FOR_A_PAGE: usize = 500;
@@ -21,13 +23,14 @@ const MOST_CHOICES: usize = 100;
 /// `matching` are the webhooks whose present interests match the event.
 pub async fn section(
     store: &Store,
+    operations: &Operations,
     session: Session,
     event: &EventId,
     matching: Vec<WebhookId>,
     after: Option<WebhookId>,
-) -> Result<Markup, StoreError> {
+) -> Result<Markup, ApiError> {
     let matching = BTreeSet::from_iter(matching);
-    // A webhook that has dead letters is on the watchlist, so no other needs looking at, whatever its interests once were.
+    // A webhook may hold a letter from interests that it no longer has. If so, it is on the watchlist.
     let watched = store.watchlist().entries().await?.into_iter().map(|entry| entry.webhook);
     let candidates: BTreeSet<_> =
         watched.chain(matching.iter().cloned()).filter(|id| Some(id) > after.as_ref()).collect();
@@ -42,7 +45,7 @@ pub async fn section(
     } else {
         looked_up.last().filter(|_| candidates.len() > looked_up.len())
     };
-    let reads: Vec<_> = shown.iter().map(|id| row(store, session, event, id, letters.get(id))).collect();
+    let reads: Vec<_> = shown.iter().map(|id| row(store, operations, session, event, id, letters.get(id))).collect();
     let (rows, chooser) = futures::try_join!(try_join_all(reads), chooser(store, event))?;
     let rows: Vec<_> = rows.into_iter().flatten().collect();
 
@@ -71,14 +74,16 @@ pub async fn section(
 /// None for a webhook that has been deleted.
 async fn row(
     store: &Store,
+    operations: &Operations,
     session: Session,
     event: &EventId,
     id: &WebhookId,
     letter: Option<&DeadLetter>,
-) -> Result<Option<Markup>, StoreError> {
-    let (webhook, (attempts, _)) =
-        futures::try_join!(store.webhooks().get(id), attempts::read(store, id, Some(event), None, 1))?;
-    let (tone, state, detail, when) = match (letter, attempts.first()) {
+) -> Result<Option<Markup>, ApiError> {
+    let latest = Paging::new(1, None);
+    let (webhook, attempts) =
+        futures::try_join!(store.webhooks().get(id).err_into(), operations.attempts(id, Some(event), &latest))?;
+    let (tone, state, detail, when) = match (letter, attempts.items.first()) {
         (Some(letter), _) => (Tone::Bad, "Dead letter", text::reason(&letter.reason), Some(letter.failed_at)),
         (None, Some(attempt)) => match &attempt.reason {
             Some(reason) => (Tone::Warning, "Had a failure", text::reason(reason), Some(attempt.time)),
@@ -99,7 +104,7 @@ async fn row(
 }
 
 /// Offers the oldest webhooks. Any other can be traced to from its own page.
-async fn chooser(store: &Store, event: &EventId) -> Result<Markup, StoreError> {
+async fn chooser(store: &Store, event: &EventId) -> Result<Markup, ApiError> {
     let names = store.webhooks().list(None).take(MOST_CHOICES).map_ok(|webhook| (webhook.id, webhook.name));
     let names: Vec<_> = names.try_collect().await?;
     Ok(html! {

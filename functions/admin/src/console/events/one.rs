@@ -6,6 +6,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use bytes::Bytes;
 use maud::{Markup, html};
+use tidings_api::operations::Operations;
 use tidings_domain::clock::Millis;
 use tidings_domain::event::read_own;
 use tidings_domain::ids::{EventId, WebhookId};
@@ -26,7 +27,12 @@ pub struct Kept {
     pub bytes: Bytes,
 }
 
-pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Parameters(query): Parameters) -> Answer {
+pub async fn show(
+    State(Admin { store, .. }): State<Admin>,
+    session: Session,
+    operations: Operations,
+    Parameters(query): Parameters,
+) -> Answer {
     let Some(event) = find(&store, &query).await? else {
         return Ok((StatusCode::NOT_FOUND, not_kept(&query, session)?).into_response());
     };
@@ -34,12 +40,12 @@ pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Pa
     let fate = match query.filled("webhook") {
         Some(webhook) => {
             let id = WebhookId::parse(webhook).ok_or_else(Problem::no_such_webhook)?;
-            let webhook = store.webhooks().get(&id).await?.ok_or_else(Problem::no_such_webhook)?;
-            trace::section(&store, session, &event, &webhook).await?
+            let webhook = operations.webhook(&id).await?;
+            trace::section(&store, &operations, session, &event, &webhook).await?
         }
         None => {
             let after = WebhookId::parse(query.get("after"));
-            destinations::section(&store, session, &event.id, read.webhooks, after).await?
+            destinations::section(&store, &operations, session, &event.id, read.webhooks, after).await?
         }
     };
     let content = html! {

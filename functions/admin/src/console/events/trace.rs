@@ -1,11 +1,15 @@
 //! What became of one event at one webhook: the answer to "why did this not arrive?".
 
+use futures::TryFutureExt;
 use maud::{Markup, html};
+use tidings_api::ApiError;
+use tidings_api::operations::Operations;
+use tidings_api::paging::{Page, Paging};
 use tidings_domain::interest::explain;
 use tidings_domain::webhook::{AttemptLog, Webhook};
+use tidings_store::Store;
 use tidings_store::activity::Attempt;
 use tidings_store::dead_letters::DeadLetter;
-use tidings_store::{Store, StoreError};
 
 use super::one::Kept;
 use crate::console::session::Session;
@@ -15,10 +19,17 @@ use crate::console::webhook::attempts;
 
 const MOST_ATTEMPTS: usize = 50;
 
-pub async fn section(store: &Store, session: Session, event: &Kept, webhook: &Webhook) -> Result<Markup, StoreError> {
-    let (letter, (attempts, _)) = futures::try_join!(
-        store.dead_letters().get(&webhook.id, &event.id),
-        attempts::read(store, &webhook.id, Some(&event.id), None, MOST_ATTEMPTS),
+pub async fn section(
+    store: &Store,
+    operations: &Operations,
+    session: Session,
+    event: &Kept,
+    webhook: &Webhook,
+) -> Result<Markup, ApiError> {
+    let paging = Paging::new(MOST_ATTEMPTS, None);
+    let (letter, Page { items: attempts, .. }) = futures::try_join!(
+        store.dead_letters().get(&webhook.id, &event.id).err_into(),
+        operations.attempts(&webhook.id, Some(&event.id), &paging),
     )?;
     let letter = letter.map(|(letter, _)| letter);
     let explanation = explain(&event.bytes, &webhook.notification.interests).ok();
@@ -26,7 +37,7 @@ pub async fn section(store: &Store, session: Session, event: &Kept, webhook: &We
     let (tone, headline, detail) = verdict(webhook, letter.as_ref(), attempts.first(), matches);
     let controls = html! {
         input type="hidden" name="event" value=(event.id);
-        @if matches { button name="do" value="replay" { "Replay" } }
+        @if matches && webhook.notification.enabled { button name="do" value="replay" { "Replay" } }
         @if letter.is_some() {
             button.danger type="button" popovertarget="discard" { "Discard…" }
             div.card id="discard" popover {

@@ -1,7 +1,8 @@
 //! Interests in words, and what they make of an event.
 
 use maud::{Markup, html};
-use tidings_domain::interest::{Clause, ClauseResult, Explanation, Interest, Operation, Operator, explain};
+use tidings_api::ApiError;
+use tidings_domain::interest::{Clause, ClauseResult, Explanation, Interest, Operation, Operator};
 
 use super::parts::{self, Tone};
 use super::text::shortened;
@@ -53,11 +54,11 @@ pub fn list(interests: &[Interest], explanation: Option<&Explanation>) -> Markup
     }
 }
 
-/// Whether `event` would be delivered and why, or what is wrong with it.
-pub fn trial(event: &str, interests: &[Interest]) -> Markup {
-    let explanation = match explain(event.as_bytes(), interests) {
+/// Whether the event that was tried matches and why, or what is wrong with it.
+pub fn trial(explained: Result<Explanation, ApiError>, interests: &[Interest]) -> Markup {
+    let explanation = match explained {
         Ok(explanation) => explanation,
-        Err(error) => return parts::alert(&error.to_string()),
+        Err(error) => return parts::alert(&error.description),
     };
     let first = explanation.interests.iter().position(|result| result.matched);
     html! {

@@ -1,15 +1,16 @@
-//! What the buttons on a webhook's pages do. All post to the webhook's address, naming their deed in `do`.
+//! What the buttons on a webhook's pages do. All post to the webhook's address, and name their action in `do`.
 
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
+use tidings_api::operations::{Operations, Selection};
+use tidings_api::routes;
 use tidings_domain::ids::EventId;
-use tidings_domain::run::{Arguments, Trigger};
+use tidings_domain::run::Arguments;
 use tidings_domain::webhook::Webhook;
-use tidings_store::Store;
 
-use super::Named;
+use super::PathWebhook;
 use super::page::{self, Extras};
 use crate::Admin;
 use crate::console::form::Form;
@@ -19,43 +20,37 @@ use crate::console::view::layout::{self, Tab};
 use crate::console::view::{links, parts};
 
 pub async fn act(
-    State(Admin { store, outbound }): State<Admin>,
+    State(admin): State<Admin>,
     session: Session,
-    Named(webhook): Named,
+    operations: Operations,
+    PathWebhook(webhook): PathWebhook,
     form: Form,
 ) -> Answer {
-    if form.get("do") == "try" {
-        let extras = Extras { event: Some(form.get("event")), news: None };
-        return page::render(&store, session, &webhook, extras).await;
-    }
-    session.require_manage()?;
-    let news = match form.get("do") {
-        "test" => parts::test_report(&outbound.test(&webhook).await),
-        "secret" => signing_secret(&webhook),
-        _ => return Ok(Redirect::to(&change(&store, &webhook, &form).await?).into_response()),
+    let extras = match form.get("do") {
+        "try" => Extras { event: Some(form.get("event")), result: None },
+        "test" => Extras::result(parts::test_report(&operations.test(&admin.outbound, &webhook).await?)),
+        "secret" => Extras::result(signing_secret(&operations.signing_key(&webhook)?)),
+        _ => return Ok(Redirect::to(&change(&operations, &webhook, &form).await?).into_response()),
     };
-    page::render(&store, session, &webhook, Extras { news: Some(news), event: None }).await
+    page::render(&operations, session, &webhook, extras).await
 }
 
 /// Makes the change, and gives the address that shows its result.
-async fn change(store: &Store, webhook: &Webhook, form: &Form) -> Result<String, Problem> {
+async fn change(operations: &Operations, webhook: &Webhook, form: &Form) -> Result<String, Problem> {
     let id = &webhook.id;
     let event = || EventId::parse(form.get("event")).ok_or_else(|| Problem::malformed("event's id"));
     match form.get("do") {
-        "pause" => set_paused(store, webhook, true).await?,
-        "resume" => set_paused(store, webhook, false).await?,
-        "flush" if webhook.delivery.paused => {
-            return Err(Problem::new(StatusCode::CONFLICT, "The webhook is paused. Resume it, then flush."));
-        }
-        "flush" => drop(store.runs().start(webhook, Trigger::Manual, Arguments::default()).await?),
-        "cancel" => drop(store.runs().cancel(id).await?),
+        "pause" => drop(operations.set_paused(id, true).await?),
+        "resume" => drop(operations.set_paused(id, false).await?),
+        "flush" => drop(operations.start_run(webhook, Arguments::default()).await?),
+        "cancel" => drop(operations.cancel_run(webhook).await?),
         "discard" => {
-            store.dead_letters().delete(id, &event()?).await?;
+            operations.delete_dead_letter(webhook, event()?.as_str()).await?;
             return Ok(links::under(id, "dead-letters?done=discarded"));
         }
-        "replay" => return replay(store, webhook, event()?).await,
+        "replay" => return replay(operations, webhook, event()?).await,
         "delete" => {
-            store.webhooks().delete(id).await?;
+            operations.delete_webhook(id).await?;
             return Ok("/?done=deleted".into());
         }
         _ => return Err(Problem::malformed("form")),
@@ -63,38 +58,27 @@ async fn change(store: &Store, webhook: &Webhook, form: &Form) -> Result<String,
     Ok(links::webhook(id))
 }
 
-async fn set_paused(store: &Store, webhook: &Webhook, paused: bool) -> Result<(), Problem> {
-    let now = store.clock().now();
-    let change = |saved: &Webhook| {
-        let mut webhook = saved.clone();
-        webhook.delivery.paused = paused;
-        webhook.modified = now.max(saved.modified + 1);
-        Ok(webhook)
-    };
-    store.webhooks().update(&webhook.id, change).await?.map(drop).ok_or_else(Problem::no_such_webhook)
-}
-
-async fn replay(store: &Store, webhook: &Webhook, event: EventId) -> Result<String, Problem> {
+async fn replay(operations: &Operations, webhook: &Webhook, event: EventId) -> Result<String, Problem> {
     let trace = links::trace(&event, &webhook.id);
-    if store.replay_ids(webhook, &[event]).await?.queued == 0 {
+    if operations.replay(webhook, Selection::Ids(vec![event])).await?.queued == 0 {
         let description = "Nothing was queued: the event is no longer kept, or it does not match today's interests.";
         return Err(Problem::new(StatusCode::CONFLICT, description));
     }
     Ok(format!("{trace}&done=replayed"))
 }
 
-fn signing_secret(webhook: &Webhook) -> Markup {
+fn signing_secret(key: &str) -> Markup {
     html! {
         section.card.stack tabindex="-1" autofocus {
             h2 { "Signing secret" }
             p.hint { "The receiver verifies deliveries with this, using any Standard Webhooks library." }
-            pre.copyable { (webhook.signing.current()) }
+            pre.copyable { (key) }
         }
     }
 }
 
-pub async fn confirm_deletion(session: Session, Named(webhook): Named) -> Answer {
-    session.require_manage()?;
+pub async fn confirm_deletion(session: Session, operations: Operations, PathWebhook(webhook): PathWebhook) -> Answer {
+    operations.authorize(&routes::webhooks::DELETE)?;
     let controls = html! {
         button.primary.danger name="do" value="delete" { "Delete the webhook" }
         a.button href=(links::webhook(&webhook.id)) { "Keep it" }

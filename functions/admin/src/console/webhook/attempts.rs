@@ -1,17 +1,14 @@
 //! A webhook's attempt log.
 
-use axum::extract::State;
-use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
-use tidings_domain::ids::{EventId, WebhookId};
+use tidings_api::operations::Operations;
+use tidings_api::paging::Paging;
 use tidings_domain::webhook::{AttemptLog, Webhook};
 use tidings_store::activity::Attempt;
-use tidings_store::{Store, StoreError};
 
-use super::Named;
-use crate::Admin;
+use super::PathWebhook;
 use crate::console::form::Parameters;
-use crate::console::problem::{Answer, Problem};
+use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::parts::{self, Tone};
@@ -20,38 +17,21 @@ use crate::console::view::{links, text};
 const ATTEMPTS_IN_A_PAGE: usize = 50;
 
 pub async fn show(
-    State(Admin { store, .. }): State<Admin>,
     session: Session,
-    Named(webhook): Named,
+    operations: Operations,
+    PathWebhook(webhook): PathWebhook,
     Parameters(query): Parameters,
 ) -> Answer {
     let after = query.filled("after");
-    if after.is_some_and(|cursor| !Attempt::is_cursor(cursor)) {
-        return Err(Problem::malformed("link"));
-    }
-    let (attempts, more) = read(&store, &webhook.id, None, after, ATTEMPTS_IN_A_PAGE).await?;
+    let page = operations.attempts(&webhook.id, None, &Paging::new(ATTEMPTS_IN_A_PAGE, after)).await?;
     let link = |after: &str| links::with_query(&links::under(&webhook.id, "attempts"), &[("after", after)]);
     let content = html! {
         (parts::trail(Some(&webhook)))
         header.heading { div { h1 { "Attempts" } p.hint { "Of the last 7 days, newest first." } } }
-        div.card.flush { (table(&webhook, &attempts, session)) }
-        (parts::pager(after.map(|_| link("")), attempts.last().filter(|_| more).map(|last| link(&last.cursor))))
+        div.card.flush { (table(&webhook, &page.items, session)) }
+        (parts::pager(after.map(|_| link("")), page.next_cursor.as_deref().map(link)))
     };
     layout::page(session, Tab::Webhooks, "Attempts", content)
-}
-
-/// At most `most` attempts, newest first, and whether more follow.
-pub async fn read(
-    store: &Store,
-    webhook: &WebhookId,
-    event: Option<&EventId>,
-    after: Option<&str>,
-    most: usize,
-) -> Result<(Vec<Attempt>, bool), StoreError> {
-    let mut attempts: Vec<_> = store.activity().attempts(webhook, event, after).take(most + 1).try_collect().await?;
-    let more = attempts.len() > most;
-    attempts.truncate(most);
-    Ok((attempts, more))
 }
 
 pub fn table(webhook: &Webhook, attempts: &[Attempt], session: Session) -> Markup {
@@ -76,7 +56,7 @@ pub fn table(webhook: &Webhook, attempts: &[Attempt], session: Session) -> Marku
 }
 
 fn row(webhook: &Webhook, attempt: &Attempt, session: Session) -> Markup {
-    let answer = attempt.response_body.as_deref().filter(|body| session.manages && !body.is_empty());
+    let answer = attempt.response_body.as_deref().filter(|body| !body.is_empty());
     let (tone, result) = if attempt.reason.is_some() { (Tone::Bad, "Failed") } else { (Tone::Good, "Delivered") };
     let reason = match (&attempt.reason, attempt.status_code) {
         (Some(reason), _) => text::reason(reason),

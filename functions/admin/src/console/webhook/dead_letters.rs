@@ -1,17 +1,14 @@
 //! A webhook's dead letters.
 
-use axum::extract::State;
-use futures::{StreamExt, TryStreamExt};
 use maud::{Markup, html};
-use tidings_domain::ids::WebhookId;
+use tidings_api::operations::Operations;
+use tidings_api::paging::Paging;
 use tidings_domain::webhook::Webhook;
-use tidings_store::dead_letters::{DeadLetter, Range};
-use tidings_store::{Store, StoreError};
+use tidings_store::dead_letters::DeadLetter;
 
-use super::{Named, run};
-use crate::Admin;
+use super::{PathWebhook, run};
 use crate::console::form::Parameters;
-use crate::console::problem::{Answer, Problem};
+use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{links, parts, text};
@@ -19,42 +16,25 @@ use crate::console::view::{links, parts, text};
 const LETTERS_IN_A_PAGE: usize = 50;
 
 pub async fn show(
-    State(Admin { store, .. }): State<Admin>,
     session: Session,
-    Named(webhook): Named,
+    operations: Operations,
+    PathWebhook(webhook): PathWebhook,
     Parameters(query): Parameters,
 ) -> Answer {
     let after = query.filled("after");
-    if after.is_some_and(|cursor| !DeadLetter::is_cursor(cursor)) {
-        return Err(Problem::malformed("link"));
-    }
-    let (letters, more) = read(&store, &webhook.id, after, LETTERS_IN_A_PAGE).await?;
+    let page = operations.dead_letters(&webhook, &Paging::new(LETTERS_IN_A_PAGE, after)).await?;
     let link = |after: &str| links::with_query(&links::under(&webhook.id, "dead-letters"), &[("after", after)]);
     let content = html! {
         (parts::trail(Some(&webhook)))
         header.heading {
             div { h1 { "Dead letters" } p.hint { "Oldest first, which is the order in which a run redelivers them." } }
-            @if session.manages && !letters.is_empty() { (run::flush_button(&webhook)) }
+            @if session.manages && !page.items.is_empty() { (run::flush_button(&webhook)) }
         }
         (parts::done(query.get("done")))
-        div.card.flush { (table(&webhook, &letters, session)) }
-        (parts::pager(after.map(|_| link("")), letters.last().filter(|_| more).map(|last| link(&last.cursor()))))
+        div.card.flush { (table(&webhook, &page.items, session)) }
+        (parts::pager(after.map(|_| link("")), page.next_cursor.as_deref().map(link)))
     };
     layout::page(session, Tab::Webhooks, "Dead letters", content)
-}
-
-/// At most `most` letters, oldest first, and whether more follow.
-pub async fn read(
-    store: &Store,
-    webhook: &WebhookId,
-    after: Option<&str>,
-    most: usize,
-) -> Result<(Vec<DeadLetter>, bool), StoreError> {
-    let range = Range { after: after.map(String::from), expected: most + 1, ..Range::default() };
-    let mut letters: Vec<_> = store.dead_letters().list(webhook, &range).take(most + 1).try_collect().await?;
-    let more = letters.len() > most;
-    letters.truncate(most);
-    Ok((letters, more))
 }
 
 pub fn table(webhook: &Webhook, letters: &[DeadLetter], session: Session) -> Markup {

@@ -9,13 +9,13 @@ mod settings;
 
 use std::sync::Arc;
 
-use axum::extract::{FromRequestParts, State};
+use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use tidings_api::WebhookPath;
+use tidings_api::operations::Operations;
+use tidings_api::{ApiError, WebhookPath};
 use tidings_domain::health::{Health, Stats};
 use tidings_domain::webhook::Webhook;
 use tidings_store::dead_letters::Count;
-use tidings_store::{Store, StoreError};
 
 pub use self::actions::{act, confirm_deletion};
 use self::page::Extras;
@@ -25,8 +25,8 @@ use super::session::Session;
 use super::view::parts;
 use crate::Admin;
 
-/// The webhook that the path names. Take it after the [`Session`], so that a stranger learns of none.
-pub struct Named(pub Arc<Webhook>);
+/// The webhook that the path names. Take it after the [`Session`], which says who is asking.
+pub struct PathWebhook(pub Arc<Webhook>);
 
 /// How a webhook is doing.
 pub struct Summary {
@@ -36,31 +36,33 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub async fn read(store: &Store, webhook: &Webhook, most_letters: u64) -> Result<Self, StoreError> {
+    /// Counts the dead letters up to `count_limit`, or else as far as the API does.
+    pub async fn read(operations: &Operations, webhook: &Webhook, count_limit: Option<u64>) -> Result<Self, ApiError> {
         let (health, stats, letters) = futures::try_join!(
-            store.activity().health(webhook),
-            store.activity().stats(webhook, store.clock().now()),
-            store.dead_letters().count(&webhook.id, most_letters),
+            operations.health(webhook),
+            operations.stats(webhook, None),
+            operations.count_dead_letters(webhook, count_limit),
         )?;
         Ok(Self { health, stats, letters })
     }
 }
 
-impl FromRequestParts<Admin> for Named {
+impl FromRequestParts<Admin> for PathWebhook {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self, Problem> {
+        let operations = Operations::from_request_parts(parts, admin).await?;
         let path = WebhookPath::from_request_parts(parts, admin).await.map_err(|_| Problem::no_such_webhook())?;
-        admin.store.webhooks().get(&path.0).await?.map(Self).ok_or_else(Problem::no_such_webhook)
+        Ok(Self(operations.webhook(&path.0).await?))
     }
 }
 
 pub async fn show(
-    State(Admin { store, .. }): State<Admin>,
     session: Session,
-    Named(webhook): Named,
+    operations: Operations,
+    PathWebhook(webhook): PathWebhook,
     Parameters(query): Parameters,
 ) -> Answer {
-    let extras = Extras { news: Some(parts::done(query.get("done"))), ..Extras::default() };
-    page::render(&store, session, &webhook, extras).await
+    let extras = Extras::result(parts::done(query.get("done")));
+    page::render(&operations, session, &webhook, extras).await
 }

@@ -1,9 +1,10 @@
 //! A webhook's own page.
 
 use maud::{Markup, html};
+use tidings_api::operations::Operations;
+use tidings_api::paging::Paging;
 use tidings_domain::health::Status;
 use tidings_domain::webhook::Webhook;
-use tidings_store::Store;
 
 use super::{Summary, attempts, dead_letters, run, settings};
 use crate::console::problem::Answer;
@@ -13,31 +14,37 @@ use crate::console::view::parts::{self, Tone};
 use crate::console::view::{chart, interests, links, text};
 
 const ROWS_SHOWN: usize = 5;
-const MOST_LETTERS_COUNTED: u64 = 100_000;
 
 /// What the page shows in answer to a button.
-#[derive(Default)]
 pub struct Extras<'a> {
     /// Goes under the heading.
-    pub news: Option<Markup>,
+    pub result: Option<Markup>,
     /// The event to try against the interests.
     pub event: Option<&'a str>,
 }
 
-pub async fn render(store: &Store, session: Session, webhook: &Webhook, extras: Extras<'_>) -> Answer {
+impl Extras<'_> {
+    pub fn result(result: Markup) -> Self {
+        Self { result: Some(result), event: None }
+    }
+}
+
+pub async fn render(operations: &Operations, session: Session, webhook: &Webhook, extras: Extras<'_>) -> Answer {
     let id = &webhook.id;
-    let (summary, last_run, (attempts, more_attempts), (letters, more_letters)) = futures::try_join!(
-        Summary::read(store, webhook, MOST_LETTERS_COUNTED),
-        store.runs().get(id),
-        attempts::read(store, id, None, None, ROWS_SHOWN),
-        dead_letters::read(store, id, None, ROWS_SHOWN),
+    let first_rows = Paging::new(ROWS_SHOWN, None);
+    let (summary, last_run, attempts, letters) = futures::try_join!(
+        Summary::read(operations, webhook, None),
+        operations.run(webhook),
+        operations.attempts(id, None, &first_rows),
+        operations.dead_letters(webhook, &first_rows),
     )?;
-    let trial = extras.event.map(|event| interests::trial(event, &webhook.notification.interests));
+    let explained = extras.event.map(|event| operations.match_webhook(event.as_bytes(), webhook));
+    let trial = explained.map(|explained| interests::trial(explained, &webhook.notification.interests));
     // The script renews each `data-region` when a run ends.
     let content = html! {
         (parts::trail(None))
         header.heading id="heading" data-region { (heading(webhook, &summary, session)) }
-        @if let Some(news) = extras.news { (news) }
+        @if let Some(result) = extras.result { (result) }
         div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, session)) }
         div.split.wide {
             section.card.stack id="calls" data-region { (calls(&summary)) }
@@ -48,16 +55,16 @@ pub async fn render(store: &Store, session: Session, webhook: &Webhook, extras: 
         section.card.flush id="attempts" data-region {
             header {
                 h2 { "Recent attempts" }
-                @if more_attempts { a href=(links::under(id, "attempts")) { "All attempts" } }
+                @if attempts.next_cursor.is_some() { a href=(links::under(id, "attempts")) { "All attempts" } }
             }
-            (attempts::table(webhook, &attempts, session))
+            (attempts::table(webhook, &attempts.items, session))
         }
         section.card.flush id="dead-letters" data-region {
             header {
                 h2 { "Oldest dead letters" }
-                @if more_letters { a href=(links::under(id, "dead-letters")) { "All dead letters" } }
+                @if letters.next_cursor.is_some() { a href=(links::under(id, "dead-letters")) { "All dead letters" } }
             }
-            (dead_letters::table(webhook, &letters, session))
+            (dead_letters::table(webhook, &letters.items, session))
         }
         div.split {
             section.card.stack { h2 { "Interests" } (interests::list(&webhook.notification.interests, None)) }

@@ -1,34 +1,28 @@
 //! The flush button, and the progress of the run that it starts.
 
-use axum::extract::State;
 use axum::response::{Html, IntoResponse};
 use maud::{Markup, html};
+use tidings_api::operations::Operations;
 use tidings_domain::ids::WebhookId;
-use tidings_domain::run::{Run, RunState, Status, Trigger};
+use tidings_domain::run::{RunState, Status, Trigger};
 use tidings_domain::webhook::{FlushPolicy, Webhook};
 use tidings_store::dead_letters::Count;
 
-use super::Named;
-use crate::Admin;
+use super::PathWebhook;
 use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::parts::{self, Tone};
 use crate::console::view::{links, text};
 
 /// The progress alone, which the script asks for each second: far fewer reads than the page takes.
-pub async fn show_progress(
-    State(Admin { store, .. }): State<Admin>,
-    session: Session,
-    Named(webhook): Named,
-) -> Answer {
-    let state = store.runs().get(&webhook.id).await?.and_then(|run| run.state(session.now));
+pub async fn show_progress(session: Session, operations: Operations, PathWebhook(webhook): PathWebhook) -> Answer {
+    let state = operations.run(&webhook).await?;
     let markup = html! { @if let Some(state) = state { (progress(&webhook.id, &state, session)) } };
     Ok(Html(markup.into_string()).into_response())
 }
 
-pub fn panel(webhook: &Webhook, letters: Count, run: Option<&Run>, session: Session) -> Markup {
-    let state = run.and_then(|run| run.state(session.now));
-    let running = state.as_ref().is_some_and(|state| state.status == Status::Running);
+pub fn panel(webhook: &Webhook, letters: Count, state: Option<&RunState>, session: Session) -> Markup {
+    let running = state.is_some_and(|state| state.status == Status::Running);
     let cancel = html! {
         @if session.manages { button name="do" value="cancel" { "Cancel the run" } }
         noscript { a.button href=(links::webhook(&webhook.id)) { "Refresh" } }
@@ -44,7 +38,7 @@ pub fn panel(webhook: &Webhook, letters: Count, run: Option<&Run>, session: Sess
         }
         // The count would go stale beside the moving progress.
         @if !running { p { span.figure id="waiting" { (text::at_least(letters)) } span.hint { " waiting" } } }
-        @if let Some(state) = &state { (progress(&webhook.id, state, session)) }
+        @if let Some(state) = state { (progress(&webhook.id, state, session)) }
         p.hint { (policy(&webhook.notification.deadletters)) }
     }
 }
