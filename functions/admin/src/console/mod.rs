@@ -1,6 +1,8 @@
 //! The web console: pages rendered here, at `/` and under `/console`, for whoever signs in with an API key.
 
 mod assets;
+mod cookie;
+mod document;
 mod editor;
 mod events;
 mod form;
@@ -13,10 +15,12 @@ mod view;
 mod webhook;
 
 use axum::Router;
+use axum::http::Uri;
 use axum::middleware::from_fn;
 use axum::response::Redirect;
 use axum::routing::{any, get, post};
 
+use self::problem::Problem;
 use crate::Admin;
 
 /// The console's routes. They check a cookie of their own, so they belong outside the API's bearer protection.
@@ -26,7 +30,7 @@ pub(crate) fn router(admin: Admin) -> Router {
         .route("/", get(overview::show))
         .route("/console", home.clone())
         .route("/console/", home)
-        .route("/console/assets/{name}", get(assets::serve))
+        .route("/console/assets/{name}", get(async |uri: Uri| assets::find(&uri).ok_or_else(Problem::no_such_page)))
         .route("/console/sign-in", get(sign_in::show).post(sign_in::submit))
         .route("/console/sign-out", post(sign_in::sign_out))
         .route("/console/webhooks/new", get(editor::show_new).post(editor::submit_new))
@@ -40,7 +44,7 @@ pub(crate) fn router(admin: Admin) -> Router {
         // An event's id may hold any visible character, which a path cannot carry through API Gateway.
         .route("/console/event", get(events::one::show))
         .route("/console/event/payload", get(events::one::download))
-        .route("/console/{*unknown}", any(problem::no_such_page))
+        .route("/console/{*unknown}", any(async || Problem::no_such_page()))
         .route_layer(from_fn(guard::guard))
         .with_state(admin)
 }

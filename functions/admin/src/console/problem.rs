@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use maud::html;
 use tidings_api::ApiError;
 
-use super::view::layout;
+use super::document;
 
 /// What a handler gives.
 pub type Answer = Result<Response, Problem>;
@@ -20,6 +20,10 @@ pub struct Problem {
 impl Problem {
     pub fn new(status: StatusCode, description: impl Into<String>) -> Self {
         Self { status, description: description.into() }
+    }
+
+    pub fn no_such_page() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "The console has no page at this address.")
     }
 
     pub fn no_such_webhook() -> Self {
@@ -61,10 +65,6 @@ impl IntoResponse for Problem {
             p role="alert" { (self.description) }
             a.button href="/" { "Go to the overview" }
         };
-        (self.status, layout::lone_card(title, content)).into_response()
+        (self.status, document::lone_card(title, content)).into_response()
     }
-}
-
-pub async fn no_such_page() -> Problem {
-    Problem::new(StatusCode::NOT_FOUND, "The console has no page at this address.")
 }

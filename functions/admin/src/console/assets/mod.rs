@@ -5,9 +5,7 @@ use std::sync::LazyLock;
 
 use axum::http::Uri;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
-use axum::response::IntoResponse;
-
-use super::problem::{self, Answer};
+use axum::response::{IntoResponse, Response};
 
 const STYLES: &str = concat!(include_str!("base.css"), include_str!("parts.css"), include_str!("forms.css"));
 
@@ -29,11 +27,9 @@ pub fn link(name: &str) -> String {
     format!("/console/assets/{name}?v={:x}", *VERSION)
 }
 
-pub async fn serve(uri: Uri) -> Answer {
-    match ASSETS.into_iter().find(|(name, ..)| uri.path().rsplit('/').next() == Some(name)) {
-        Some((_, media_type, content)) => {
-            Ok(([(CONTENT_TYPE, media_type), (CACHE_CONTROL, "max-age=31536000, immutable")], content).into_response())
-        }
-        None => Err(problem::no_such_page().await),
-    }
+/// The asset that the last segment of `uri` names.
+pub fn find(uri: &Uri) -> Option<Response> {
+    let wanted = uri.path().rsplit('/').next()?;
+    let (_, media_type, content) = ASSETS.into_iter().find(|(name, ..)| *name == wanted)?;
+    Some(([(CONTENT_TYPE, media_type), (CACHE_CONTROL, "max-age=31536000, immutable")], content).into_response())
 }

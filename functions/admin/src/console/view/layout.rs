@@ -1,11 +1,11 @@
-//! The frame around every page.
+//! The frame around the pages of someone who is signed in.
 
 use axum::http::StatusCode;
-use axum::response::{Html, IntoResponse};
-use maud::{DOCTYPE, Markup, html};
+use axum::response::IntoResponse;
+use maud::{Markup, html};
 
 use super::links;
-use crate::console::assets;
+use crate::console::document;
 use crate::console::problem::{Answer, Problem};
 use crate::console::session::Session;
 
@@ -26,7 +26,7 @@ pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer 
         a.skip href="#content" { "Skip to the content" }
         header.bar {
             div {
-                (brand())
+                (document::brand())
                 nav aria-label="Main" {
                     a href="/" aria-current=[current(Tab::Webhooks)] { "Webhooks" }
                     a href=(links::EVENTS) aria-current=[current(Tab::Events)] { "Events" }
@@ -37,38 +37,10 @@ pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer 
         }
         main id="content" { (content) }
     };
-    let page = document(title, body);
+    let page = document::of(title, body);
     if page.0.len() > LARGEST_PAGE {
         let description = "This is too large to show as a page. Use the tidings command or the API for it.";
         return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, description));
     }
     Ok(page.into_response())
-}
-
-/// A page of one small card, for someone who may not be signed in.
-pub fn lone_card(title: &str, content: Markup) -> Html<String> {
-    document(title, html! { main.lone { (brand()) div.card.stack { (content) } } })
-}
-
-fn brand() -> Markup {
-    html! { a.brand href="/" aria-label="Tidings" { img src=(assets::link("icon.svg")) alt=""; span { "Tidings" } } }
-}
-
-fn document(title: &str, body: Markup) -> Html<String> {
-    let markup = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta name="color-scheme" content="light dark";
-                title { (title) " · Tidings" }
-                link rel="icon" href=(assets::link("icon.svg"));
-                link rel="stylesheet" href=(assets::link("console.css"));
-                script src=(assets::link("console.js")) defer {}
-            }
-            body { (body) }
-        }
-    };
-    Html(markup.into_string())
 }
