@@ -11,7 +11,7 @@ use axum::http::StatusCode;
 use clap::Parser;
 use console::style;
 use serde_json::json;
-use tidings_infra::{Stack, StackOptions};
+use tidings_infra::{Stack, StackOptions, Syncing};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
@@ -40,8 +40,12 @@ pub async fn run(format: Format) -> Result<()> {
     terminal::silence_hints();
     let started = Instant::now();
     let folder = tempfile::tempdir().context("could not make a temporary folder")?;
-    let options =
-        StackOptions { tick: Some(TICK), health_window: Some(HEALTH_WINDOW), ..StackOptions::new(folder.path()) };
+    let options = StackOptions {
+        sync: Syncing::Off,
+        tick: Some(TICK),
+        health_window: Some(HEALTH_WINDOW),
+        ..StackOptions::new(folder.path())
+    };
     let stack = Stack::start(options).await?;
     say!("A throw-away Tidings is running at {}: the real functions, on emulated DynamoDB and SQS.", stack.url());
     say!("Its timers are shortened, so that what takes minutes in service takes seconds here.");

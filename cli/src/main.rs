@@ -13,6 +13,7 @@ mod publish;
 mod remote;
 mod replay;
 mod serve;
+mod signals;
 mod terminal;
 mod webhook;
 mod why;

@@ -9,11 +9,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail};
-use clap::{Args, value_parser};
+use clap::{Args, ValueEnum, value_parser};
 use tidings_domain::address::AllowedNetworks;
-use tidings_infra::{ADMIN_KEY_FILE, Stack, StackOptions, StartError};
+use tidings_infra::{ADMIN_KEY_FILE, Stack, StackOptions, StartError, Syncing};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, layer::SubscriberExt, util::SubscriberInitExt};
+
+use crate::signals::Signals;
 
 /// Every delivery under way holds a connection, and a process often starts with room for only 256 or 1,024.
 const WANTED_DESCRIPTORS: u64 = 65_536;
@@ -30,6 +32,9 @@ pub struct ServeArgs {
     /// Folder for the tables, queues and keys
     #[arg(long, value_name = "DIR", default_value = ".tidings")]
     data: PathBuf,
+    /// Whether writes reach the disk before they are answered; with off, a power cut can lose acknowledged events
+    #[arg(long, env = "TIDINGS_SYNC", default_value = "on", ignore_case = true)]
+    sync: Switch,
     /// A private network that receivers may be in, or `none`; may be repeated [default: loopback]
     #[arg(long, value_name = "CIDR", value_delimiter = ',', value_parser = network)]
     allow_network: Vec<String>,
@@ -59,6 +64,14 @@ pub struct ServeArgs {
     no_workers: bool,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Switch {
+    // An empty variable counts as not set.
+    #[value(alias = "")]
+    On,
+    Off,
+}
+
 /// Serves until Ctrl-C or SIGTERM.
 pub async fn run(args: ServeArgs) -> Result<()> {
     start_logging(if args.quiet { LevelFilter::ERROR } else { args.log_level })?;
@@ -85,6 +98,10 @@ impl ServeArgs {
     fn options(&self) -> Result<StackOptions> {
         Ok(StackOptions {
             listen: self.listen,
+            sync: match self.sync {
+                Switch::On => Syncing::On,
+                Switch::Off => Syncing::Off,
+            },
             admin_key: key_from_environment()?,
             allowed_networks: match self.allow_network.as_slice() {
                 [] => StackOptions::LOOPBACK.to_owned(),
@@ -163,6 +180,9 @@ fn banner(stack: &Stack, options: &StackOptions) -> String {
         format!("  Data:       {}", options.data.display()),
         format!("  Receivers:  public addresses{}", also_allowed(&options.allowed_networks)),
     ];
+    if matches!(options.sync, Syncing::Off) {
+        lines.push("  Syncing:    off, so a power cut can lose acknowledged events".to_owned());
+    }
     if !options.workers {
         lines.push("  Workers:    off, so nothing is delivered from here".to_owned());
     }
@@ -185,38 +205,4 @@ fn also_allowed(networks: &str) -> String {
 fn say(text: &str) {
     // A closed pipe is no reason to stop serving.
     let _ = writeln!(io::stdout(), "{text}");
-}
-
-/// The ways of being asked to stop.
-#[cfg(unix)]
-struct Signals([tokio::signal::unix::Signal; 2]);
-
-#[cfg(unix)]
-impl Signals {
-    fn listen() -> io::Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
-    }
-
-    async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    }
-}
-
-#[cfg(windows)]
-struct Signals(tokio::signal::windows::CtrlC);
-
-#[cfg(windows)]
-impl Signals {
-    fn listen() -> io::Result<Self> {
-        tokio::signal::windows::ctrl_c().map(Self)
-    }
-
-    async fn next(&mut self) {
-        self.0.recv().await;
-    }
 }

@@ -22,7 +22,8 @@ const DEADLINE: Duration = Duration::from_secs(120);
 
 fn command(folder: &Path, flags: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tidings"));
-    command.arg("serve").args(flags).current_dir(folder).env_remove("TIDINGS_TOKEN").kill_on_drop(true);
+    command.arg("serve").args(flags).current_dir(folder).kill_on_drop(true);
+    command.env_remove("TIDINGS_TOKEN").env("TIDINGS_SYNC", "off");
     if !flags.contains(&"--listen") {
         command.args(["--listen", "127.0.0.1:0"]);
     }
@@ -164,6 +165,26 @@ async fn after_kill_9_queued_delayed_and_unanswered_deliveries_all_go_out() {
         receiver.wait_for(id, true, 1).await;
         assert_eq!(server.publish(id).await["duplicates"], 1);
     }
+}
+
+#[tokio::test]
+async fn syncing_is_on_unless_the_flag_or_else_the_variable_turns_it_off() {
+    let folder = tempfile::tempdir().unwrap();
+    for (variable, flags, is_off) in [
+        (None, &[][..], false),
+        (Some(""), &[], false),
+        (Some("OFF"), &[], true),
+        (None, &["--sync", "off"], true),
+        (Some("off"), &["--sync", "on"], false),
+    ] {
+        let mut command = command(folder.path(), flags);
+        command.env_remove("TIDINGS_SYNC").envs(variable.map(|value| ("TIDINGS_SYNC", value)));
+        let mut server = Server::start(command).await;
+        assert_eq!(server.banner.contains("Syncing:    off"), is_off, "{variable:?} {flags:?}");
+        server.publish(&format!("{variable:?}{}", flags.len())).await;
+        server.child.kill().await.unwrap();
+    }
+    assert!(refusal(command(folder.path(), &["--sync", "no"])).await.contains("on, off"));
 }
 
 #[tokio::test]

@@ -47,6 +47,16 @@ impl Folder {
         self.read_or_make(name, || format!("{}{}", Uuid::new_v4().simple(), Uuid::new_v4().simple()))
     }
 
+    /// Puts the names of the folder and of its files on the disk. Syncing a file saves its content, but not its name.
+    pub fn sync(&self) -> Result<(), StartError> {
+        sync_names(&self.path).map_err(failed(&self.path))?;
+        for parent in self.path.canonicalize().map_err(failed(&self.path))?.ancestors().skip(1) {
+            // One that cannot be opened was not made here.
+            let _ = sync_names(parent);
+        }
+        Ok(())
+    }
+
     fn read_or_make(&self, name: &str, make: impl FnOnce() -> String) -> Result<String, StartError> {
         let path = self.file(name);
         match fs::read_to_string(&path) {
@@ -76,6 +86,17 @@ fn create(path: &Path) -> io::Result<()> {
     builder.recursive(true).create(path)?;
     // The default folder often lands in a checkout, and it holds keys.
     fs::write(path.join(".gitignore"), "*\n")
+}
+
+fn sync_names(folder: &Path) -> io::Result<()> {
+    // Windows, and some file systems elsewhere, cannot sync a folder.
+    if cfg!(windows) {
+        return Ok(());
+    }
+    match File::open(folder)?.sync_all() {
+        Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
+        result => result,
+    }
 }
 
 /// Options that create a file which only its owner can read.

@@ -13,7 +13,7 @@ mod stack;
 mod template;
 
 pub use aws::{
-    Answer, Call, DiskError, Fault, Hook, Next, Service,
+    Answer, Call, DiskError, Fault, Hook, Next, Service, Syncing,
     capacity::TableUsage,
     sqs::{Depth, Message},
 };

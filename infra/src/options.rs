@@ -11,7 +11,7 @@ use std::{
 
 use tidings_domain::clock::Clock;
 
-use crate::Hook;
+use crate::{Hook, Syncing};
 
 /// Gives the addresses of a host name.
 pub type Resolver = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
@@ -21,6 +21,8 @@ pub type Resolver = Arc<dyn Fn(&str) -> io::Result<Vec<IpAddr>> + Send + Sync>;
 pub struct StackOptions {
     /// The folder that holds the tables, the queues and the keys. It is made if it is missing.
     pub data: PathBuf,
+    /// Whether writes reach the disk before they are answered. By default they do.
+    pub sync: Syncing,
     /// The address of the API. By default, a free port on loopback.
     pub listen: SocketAddr,
     /// The admin key. By default one is made, and kept in the file [`ADMIN_KEY_FILE`](crate::ADMIN_KEY_FILE).
@@ -94,6 +96,7 @@ impl StackOptions {
     pub fn new(data: impl Into<PathBuf>) -> Self {
         Self {
             data: data.into(),
+            sync: Syncing::On,
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             admin_key: None,
             allowed_networks: Self::LOOPBACK.to_owned(),

@@ -11,7 +11,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     ADMIN_KEY_FILE, Answer, Depth, DiskError, Function, FunctionUsage, Message, Service, StackOptions, StartError,
-    TableUsage, TickError,
+    Syncing, TableUsage, TickError,
     aws::{Aws, Secrets, capacity::Capacity, connector, endpoint},
     folder::Folder,
     lambda::{event_source, functions::Functions, gateway, invoker::Invoker, scaling::Slots, scheduler},
@@ -52,7 +52,10 @@ impl Stack {
         let admin_key = options.admin_key.clone().map_or_else(|| folder.key(ADMIN_KEY_FILE), Ok)?;
         let keys = [("ADMIN_KEY_SECRET", admin_key.clone()), ("ENCRYPTION_KEY_SECRET", folder.key("encryption-key")?)];
         let secrets = keys.into_iter().filter_map(|(name, key)| Some((template.variables.get(name)?.clone(), key)));
-        let mut aws = Aws::open(&folder, &template, Secrets(secrets.collect()), options.clock.clone())?;
+        let mut aws = Aws::open(&folder, &template, Secrets(secrets.collect()), &options)?;
+        if !matches!(options.sync, Syncing::Off) {
+            folder.sync()?;
+        }
         aws.capacity = options.aws_like.map(|mode| Capacity::new(&template.tables, mode, options.clock.clone()));
         let aws = Arc::new(aws);
 

@@ -42,7 +42,7 @@ def server() -> Iterator[Server]:
     """Serves from an empty folder, on a free port."""
     key = secrets.token_urlsafe()
     with tempfile.TemporaryDirectory() as data:
-        command = [os.environ["TIDINGS_BINARY"], "serve", "--listen", "127.0.0.1:0", "--data", data, "--quiet"]
+        command = [os.environ["TIDINGS_BINARY"], "serve", "--listen", "127.0.0.1:0", "--data", data, "--sync=off", "--quiet"]
         environment = {**os.environ, "TIDINGS_TOKEN": key}
         with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
             try:

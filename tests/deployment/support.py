@@ -88,7 +88,7 @@ def emulators(tidings: str, address: str) -> Iterator[None]:
     port = free_port()
     with tempfile.TemporaryDirectory() as data:
         flags = ["--listen", f"127.0.0.1:{port}", "--data", data, "--expose-aws", address, "--no-workers"]
-        with server([tidings, "serve", *flags], port, {"TIDINGS_TOKEN": LOCAL_KEY}):
+        with server([tidings, "serve", *flags], port, {"TIDINGS_TOKEN": LOCAL_KEY, "TIDINGS_SYNC": "off"}):
             yield
 
 

@@ -107,7 +107,7 @@ pub struct Server {
 impl Server {
     pub fn start() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let process = Running::start(executable("serve --listen 127.0.0.1:0 --quiet").current_dir(&folder));
+        let process = Running::start(executable("serve --listen 127.0.0.1:0 --sync off --quiet").current_dir(&folder));
         Self { url: announced_url(&process.output), _process: process, folder }
     }
 

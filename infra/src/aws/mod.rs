@@ -8,15 +8,16 @@ pub(crate) mod endpoint;
 mod hook;
 mod secrets;
 pub(crate) mod sqs;
+mod sync;
 mod thread;
 
 pub use self::call::{Answer, Service};
 pub use self::hook::{Call, Fault, Hook, Next};
 pub(crate) use self::secrets::Secrets;
+pub use self::sync::Syncing;
 pub use self::thread::DiskError;
 use self::{capacity::Capacity, dynamodb::DynamoDb, sqs::Sqs};
-use crate::{StartError, folder::Folder, template::Template};
-use tidings_domain::clock::Clock;
+use crate::{StackOptions, StartError, folder::Folder, template::Template};
 
 /// The region that the emulators claim to be in.
 pub(crate) const REGION: &str = "us-east-1";
@@ -32,12 +33,17 @@ pub(crate) struct Aws {
 
 impl Aws {
     /// Opens the databases, and makes the template's tables and queues where they are missing.
-    pub fn open(folder: &Folder, template: &Template, secrets: Secrets, clock: Clock) -> Result<Self, StartError> {
+    pub fn open(
+        folder: &Folder,
+        template: &Template,
+        secrets: Secrets,
+        options: &StackOptions,
+    ) -> Result<Self, StartError> {
         let (tables, queues) = (folder.file("tables.sqlite"), folder.file("queues.sqlite"));
         Ok(Self {
-            dynamodb: DynamoDb::open(&tables, &template.tables)
+            dynamodb: DynamoDb::open(&tables, &template.tables, &options.sync)
                 .map_err(|cause| StartError::Database { path: tables, cause })?,
-            sqs: Sqs::open(&queues, &template.queues, clock)
+            sqs: Sqs::open(&queues, &template.queues, options.clock.clone(), &options.sync)
                 .map_err(|cause| StartError::Database { path: queues, cause })?,
             capacity: None,
             secrets,

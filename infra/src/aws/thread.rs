@@ -1,8 +1,10 @@
 //! A thread that owns a database, so that waiting for the disk never holds up the async threads.
 
-use std::sync::mpsc;
+use std::{path::Path, sync::mpsc};
 
 use tokio::sync::oneshot;
+
+use super::sync::{Commit, Reply, Syncer, Syncing};
 
 /// Jobs that wait together are committed together, up to this many.
 const GROUP_LIMIT: usize = 64;
@@ -24,9 +26,24 @@ pub(crate) trait Durable: Send + 'static {
     fn commit(&mut self, jobs: impl FnOnce(&mut Self) -> Result<(), DiskError>) -> Result<(), DiskError>;
 }
 
-/// Tells a job's caller how the commit went.
-type Reply = Box<dyn FnOnce(Result<(), DiskError>) + Send>;
-type Job<S> = Box<dyn FnOnce(&mut S) -> (Result<(), DiskError>, Reply) + Send>;
+/// What must be on the disk before a job is answered, unless syncing is off.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum WaitFor {
+    Nothing,
+    /// What the job may have read, so that nobody acts on something that a power cut can undo.
+    EarlierWrites,
+    /// What the job wrote, too.
+    OwnWrites,
+}
+
+/// A job that has run, and is yet to be committed and answered.
+struct Ran {
+    status: Result<(), DiskError>,
+    wait: WaitFor,
+    reply: Reply,
+}
+
+type Job<S> = Box<dyn FnOnce(&mut S) -> Ran + Send>;
 
 enum Order<S> {
     Run(Job<S>),
@@ -37,25 +54,30 @@ enum Order<S> {
 pub(crate) struct Thread<S>(mpsc::Sender<Order<S>>);
 
 impl<S: Durable> Thread<S> {
-    pub fn spawn(name: &str, state: S) -> Result<Self, DiskError> {
+    /// Takes over `state`, whose database is open at `path`.
+    pub fn spawn(name: &str, state: S, path: &Path, syncing: &Syncing) -> Result<Self, DiskError> {
+        let syncer = Syncer::start(path, syncing).map_err(|error| DiskError(format!("cannot sync it: {error}")))?;
         let (sender, orders) = mpsc::channel();
         std::thread::Builder::new()
             .name(name.to_owned())
-            .spawn(move || work(state, &orders))
+            .spawn(move || work(state, &orders, syncer))
             .map_err(|error| DiskError(format!("cannot start a thread: {error}")))?;
         Ok(Self(sender))
     }
 
-    /// Runs `job`, and answers once what it did is committed. Dropping the future does not stop the job.
+    /// Runs `job`, and answers once what it did is committed, and what `wait_for` asks is synced.
+    /// Dropping the future does not stop the job.
     pub async fn run<T: Send + 'static>(
         &self,
+        wait_for: impl FnOnce(&T) -> WaitFor + Send + 'static,
         job: impl FnOnce(&mut S) -> Result<T, DiskError> + Send + 'static,
     ) -> Result<T, DiskError> {
         let (sender, answer) = oneshot::channel();
         let job: Job<S> = Box::new(move |state| {
             let result = job(state);
             let status = result.as_ref().map(drop).map_err(Clone::clone);
-            (status, Box::new(move |committed| drop(sender.send(committed.and(result)))))
+            let wait = result.as_ref().map_or(WaitFor::Nothing, wait_for);
+            Ran { status, wait, reply: Box::new(move |committed| drop(sender.send(committed.and(result)))) }
         });
         let stopped = || DiskError("the database is not available".to_owned());
         self.0.send(Order::Run(job)).map_err(|_| stopped())?;
@@ -72,7 +94,7 @@ impl<S: Durable> Thread<S> {
     }
 }
 
-fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>) {
+fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>, syncer: Option<Syncer>) {
     let mut closing = None;
     while closing.is_none()
         && let Ok(first) = orders.recv()
@@ -82,8 +104,8 @@ fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>) {
             for order in std::iter::once(first).chain(orders.try_iter()).take(GROUP_LIMIT) {
                 match order {
                     Order::Run(job) => {
-                        let (status, reply) = job(state);
-                        replies.push(reply);
+                        let Ran { status, wait, reply } = job(state);
+                        replies.push((wait, reply));
                         status?;
                     }
                     Order::Close(sender) => closing = Some(sender),
@@ -91,10 +113,28 @@ fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>) {
             }
             Ok(())
         });
-        for reply in replies {
-            reply(committed.clone());
-        }
+        answer(replies, &committed, syncer.as_ref());
+    }
+    if let Some(syncer) = syncer {
+        syncer.finish();
     }
     drop(state);
     drop(closing);
+}
+
+/// Answers the jobs of one commit, or leaves them to `syncer`.
+fn answer(replies: Vec<(WaitFor, Reply)>, committed: &Result<(), DiskError>, syncer: Option<&Syncer>) {
+    let wrote = replies.iter().any(|(wait, _)| *wait == WaitFor::OwnWrites);
+    let mut waiting = Vec::new();
+    for (wait, reply) in replies {
+        if syncer.is_some() && committed.is_ok() && wait != WaitFor::Nothing {
+            waiting.push(reply);
+        } else {
+            reply(committed.clone());
+        }
+    }
+    // A commit that failed may have written a part, which later jobs can read.
+    if let Some(syncer) = syncer.filter(|_| wrote || !waiting.is_empty()) {
+        syncer.answer_when_synced(Commit { replies: waiting, wrote });
+    }
 }

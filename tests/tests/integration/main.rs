@@ -11,6 +11,7 @@ mod matching;
 mod neighbours;
 mod outbound;
 mod payloads;
+mod power_cut;
 mod publishing;
 mod rate;
 mod reconciliation;

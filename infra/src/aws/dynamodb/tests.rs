@@ -7,7 +7,7 @@ use super::*;
 use crate::template::Template;
 
 fn open(directory: &TempDir) -> DynamoDb {
-    DynamoDb::open(&directory.path().join("tables"), &Template::load().unwrap().tables).unwrap()
+    DynamoDb::open(&directory.path().join("tables"), &Template::load().unwrap().tables, &Syncing::Off).unwrap()
 }
 
 async fn call(tables: &DynamoDb, operation: &str, request: Value) -> Answer {

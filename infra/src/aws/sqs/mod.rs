@@ -14,7 +14,10 @@ use tokio::sync::Notify;
 
 pub(crate) use self::state::Hiding;
 use self::state::State;
-use super::{DiskError, thread::Thread};
+use super::{
+    DiskError, Syncing,
+    thread::{Thread, WaitFor},
+};
 use crate::template::Queue;
 
 /// The clock can jump without notice, so a wait for a due time looks at it this often.
@@ -110,15 +113,20 @@ pub(crate) struct Sqs {
 }
 
 impl Sqs {
-    pub(super) fn open(path: &Path, queues: &[Queue], clock: Clock) -> Result<Self, DiskError> {
+    pub(super) fn open(path: &Path, queues: &[Queue], clock: Clock, syncing: &Syncing) -> Result<Self, DiskError> {
         let state = State::open(path, queues, clock.clone())?;
-        Ok(Self { bells: state.bells(), thread: Thread::spawn("sqs", state)?, clock })
+        Ok(Self { bells: state.bells(), thread: Thread::spawn("sqs", state, path, syncing)?, clock })
     }
 
     /// Adds one message, without applying the rules for its body.
     pub async fn inject(&self, queue: &str, body: String) -> Result<(), DiskError> {
         let message = Message::new(body, None, 0, self.clock.now());
-        self.run(queue, move |state, queue| state.send(queue, message)).await
+        self.send(queue, vec![message]).await
+    }
+
+    async fn send(&self, queue: &str, messages: Vec<Message>) -> Result<(), DiskError> {
+        let send = |state: &mut State, queue: &str| messages.into_iter().try_for_each(|it| state.send(queue, it));
+        self.run_and_wait(queue, WaitFor::OwnWrites, send).await
     }
 
     /// Takes up to `count` messages, waiting at most `wait` for the first.
@@ -177,9 +185,19 @@ impl Sqs {
         self.thread.close().await;
     }
 
+    /// Runs a job that need not wait for the disk: if a power cut undoes a receive or a deletion, a message repeats.
     async fn run<T: Send + 'static>(
         &self,
         queue: &str,
+        job: impl FnOnce(&mut State, &str) -> Result<T, DiskError> + Send + 'static,
+    ) -> Result<T, DiskError> {
+        self.run_and_wait(queue, WaitFor::Nothing, job).await
+    }
+
+    async fn run_and_wait<T: Send + 'static>(
+        &self,
+        queue: &str,
+        wait: WaitFor,
         job: impl FnOnce(&mut State, &str) -> Result<T, DiskError> + Send + 'static,
     ) -> Result<T, DiskError> {
         // Checked here, because a job that fails takes the others of its commit with it.
@@ -187,7 +205,7 @@ impl Sqs {
             return Err(state::no_such_queue(queue));
         }
         let queue = queue.to_owned();
-        self.thread.run(move |state| job(state, &queue)).await
+        self.thread.run(move |_| wait, move |state| job(state, &queue)).await
     }
 
     /// Returns when the clock shows `time`; never, if there is none.

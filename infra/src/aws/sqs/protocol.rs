@@ -85,7 +85,7 @@ impl Sqs {
         let queue = self.queue_at(&request.queue_url)?;
         let message = self.checked(request)?;
         let answer = json!({"MessageId": message.id, "MD5OfMessageBody": digest(&message)});
-        self.run(queue, move |state, queue| state.send(queue, message)).await?;
+        self.send(queue, vec![message]).await?;
         Ok(Answer::ok(&answer))
     }
 
@@ -105,7 +105,7 @@ impl Sqs {
                 Err(refusal) => result.fail(&id, &refusal),
             }
         }
-        self.run(queue, |state, queue| messages.into_iter().try_for_each(|message| state.send(queue, message))).await?;
+        self.send(queue, messages).await?;
         Ok(Answer::ok(&result))
     }
 

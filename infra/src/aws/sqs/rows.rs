@@ -7,7 +7,7 @@ use tidings_domain::clock::Millis;
 
 use super::Message;
 
-/// In WAL mode `synchronous = NORMAL` hands each commit to the kernel: it outlives the process, not the power.
+/// In WAL mode `synchronous = NORMAL` hands each commit to the kernel. Another thread syncs it to the disk.
 const SCHEMA: &str = "
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;

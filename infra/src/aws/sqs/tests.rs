@@ -28,7 +28,7 @@ impl Queues {
         };
         let redrive = Redrive { queue: "Faults".to_owned(), max_receives: 2 };
         let queues = [queue("Work", 4, Some(redrive)), queue("Faults", 14, None)];
-        Self { sqs: Sqs::open(&directory.path().join("queues"), &queues, clock).unwrap(), directory }
+        Self { sqs: Sqs::open(&directory.path().join("queues"), &queues, clock, &Syncing::Off).unwrap(), directory }
     }
 
     async fn restart(self) -> Self {

@@ -6,7 +6,7 @@ use reqwest::{Client, Method, RequestBuilder, redirect::Policy};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tidings_domain::clock::{self, Clock};
-use tidings_infra::{AwsLike, Depth, Stack, StackOptions};
+use tidings_infra::{AwsLike, Depth, Stack, StackOptions, Syncing};
 use tracing::instrument::WithSubscriber;
 
 use super::{IntoBody, Reply, eventually, logs::Logs, roles::Audit, until, wait::DEADLINE};
@@ -65,7 +65,7 @@ impl TestStack {
         let _ = rustls::crypto::ring::default_provider().install_default();
         let client = Client::builder().no_proxy().redirect(Policy::none()).tls_certs_only([]).timeout(DEADLINE);
         let folder = tempfile::tempdir().unwrap();
-        let mut options = StackOptions { tick: None, ..StackOptions::new(folder.path()) };
+        let mut options = StackOptions { tick: None, sync: Syncing::Off, ..StackOptions::new(folder.path()) };
         configure(&mut options);
         let mut stack = Self {
             stack: None,
