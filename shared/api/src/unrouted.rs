@@ -27,7 +27,8 @@ async fn retry_without_slash(router: Router, mut request: Request) -> Response {
         Some(query) => format!("{path}?{query}"),
         None => path.to_owned(),
     };
-    // API Gateway hands admin whatever it cannot route, and only the client can take that to another function.
+    // With a trailing slash, API Gateway sends ingest's and the reconciler's paths to admin. Admin cannot serve them,
+    // so it redirects the client to the exact path.
     if route.function != Function::Admin && path != request.uri().path() {
         return Redirect::permanent(&target).into_response();
     }

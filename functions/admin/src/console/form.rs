@@ -1,4 +1,8 @@
-//! The named texts of a form or a query. A list is a run of rows named `list[0]`, `list[1]` and so on.
+//! The fields of a form or a query. A list is a series of rows named `list[0]`, `list[1]` and so on.
+//!
+//! Browsers change line breaks and NUL in a control's value. So that saving an untouched form changes nothing, such a
+//! value travels twice: in its control, and exactly, as JSON, in a hidden field. The exact one is used unless the
+//! control was edited.
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -10,11 +14,11 @@ use tidings_api::body::Text;
 use super::problem::Problem;
 
 /// More than the largest webhook needs.
-const MOST_FIELDS: usize = 30_000;
-/// Ends the name of a hidden field that holds, as JSON, a text that its control cannot.
+const MAX_FIELDS: usize = 30_000;
+/// The suffix of the name of a hidden field that holds an exact value.
 const EXACT: &str = "~exact";
 
-/// Texts by name. A missing one is empty.
+/// Fields by name. A missing one reads as empty.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Form(BTreeMap<String, String>);
 
@@ -23,7 +27,7 @@ pub struct Parameters(pub Form);
 
 impl Form {
     fn parse(encoded: &[u8]) -> Self {
-        let fields = form_urlencoded::parse(encoded).take(MOST_FIELDS + 1);
+        let fields = form_urlencoded::parse(encoded).take(MAX_FIELDS + 1);
         Self(fields.map(|(name, text)| (name.into_owned(), text.replace("\r\n", "\n"))).collect())
     }
 
@@ -110,7 +114,7 @@ impl<S: Send + Sync> FromRequest<S> for Form {
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
         let mut form = Self::parse(&Text::from_request(request, state).await?.0);
-        if form.0.len() > MOST_FIELDS {
+        if form.0.len() > MAX_FIELDS {
             return Err(Problem::malformed("form"));
         }
         form.restore_exact_texts();

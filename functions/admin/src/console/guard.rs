@@ -14,7 +14,7 @@ const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; i
                       form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
 
 pub async fn guard(request: Request, next: Next) -> Response {
-    let mut response = if request.method().is_safe() || !is_from_elsewhere(request.headers()) {
+    let mut response = if request.method().is_safe() || !is_cross_origin(request.headers()) {
         next.run(request).await
     } else {
         let description = "This form was sent from another site, so nothing was done. Use the console's own pages.";
@@ -31,11 +31,11 @@ pub async fn guard(request: Request, next: Next) -> Response {
 }
 
 /// The cookie's `SameSite` is not enough: another port or a sibling subdomain is the same site.
-fn is_from_elsewhere(headers: &HeaderMap) -> bool {
+fn is_cross_origin(headers: &HeaderMap) -> bool {
     if let Some(site) = headers.get("sec-fetch-site") {
         return site != "same-origin" && site != "none";
     }
-    // Browsers send `Origin` with every post, so one without it carries no cookie against its owner's will.
+    // Browsers send `Origin` with every post. A post without it is not from a browser, so it is no cross-site forgery.
     let Some(origin) = headers.get(ORIGIN) else { return false };
     let authority = origin.to_str().ok().and_then(|origin| origin.split_once("://")).map(|(_, rest)| rest);
     let host = headers.get(HOST).and_then(|host| host.to_str().ok());

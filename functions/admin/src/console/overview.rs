@@ -19,10 +19,10 @@ use super::view::{chart, links, text};
 use super::webhook::Summary;
 use crate::Admin;
 
-const WEBHOOKS_IN_A_PAGE: usize = 20;
+const PAGE_SIZE: usize = 20;
 /// Names are encrypted with the rest of a webhook, so a search has to decrypt each one.
-const MOST_SEARCHED_FOR_A_PAGE: usize = 1000;
-const MOST_LETTERS_COUNTED: u64 = 1000;
+const MAX_SEARCHED_PER_PAGE: usize = 1000;
+const MAX_LETTERS_COUNTED: u64 = 1000;
 /// Each summary is some thirty queries at once.
 const SUMMARIES_AT_ONCE: usize = 5;
 
@@ -34,7 +34,7 @@ pub async fn show(
 ) -> Answer {
     let (search, after) = (query.get("name").trim(), WebhookId::parse(query.get("after")));
     let (webhooks, next) = find(&store, search, after.as_ref()).await?;
-    let summarise = |webhook| Summary::read(&operations, webhook, Some(MOST_LETTERS_COUNTED));
+    let summarise = |webhook| Summary::read(&operations, webhook, Some(MAX_LETTERS_COUNTED));
     let reads: Vec<_> = webhooks.iter().map(summarise).collect();
     let summaries: Vec<_> = stream::iter(reads).buffered(SUMMARIES_AT_ONCE).try_collect().await?;
 
@@ -80,7 +80,7 @@ async fn find(
     let (mut found, mut searched, mut last) = (Vec::new(), 0, None);
     while let Some(webhook) = all.try_next().await? {
         let wanted = search.finds(&webhook.name);
-        if searched == MOST_SEARCHED_FOR_A_PAGE || (wanted && found.len() == WEBHOOKS_IN_A_PAGE) {
+        if searched == MAX_SEARCHED_PER_PAGE || (wanted && found.len() == PAGE_SIZE) {
             return Ok((found, last));
         }
         searched += 1;

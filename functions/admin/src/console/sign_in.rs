@@ -70,7 +70,7 @@ pub async fn sign_out(headers: HeaderMap) -> impl IntoResponse {
     ([(SET_COOKIE, cookie::set(&headers, None))], Redirect::to("/"))
 }
 
-/// A link must not be able to send someone elsewhere by way of our sign-in.
+/// `next` if it is a page of the console. Anything else would make the sign-in an open redirect.
 fn own_page(next: &str) -> &str {
     if next.starts_with("/console/") && next.bytes().all(|byte| byte.is_ascii_graphic()) { next } else { "/" }
 }

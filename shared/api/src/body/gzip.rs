@@ -11,7 +11,8 @@ use crate::{ApiError, quoted};
 
 const MAGIC: &[u8] = &[0x1f, 0x8b];
 
-/// The bytes decide, not the header: `curl --data-binary @events.gz` sends none, and a proxy may inflate and leave it.
+/// Gzip is recognised by its first bytes, not by `Content-Encoding`: `curl --data-binary @events.gz` sends no such
+/// header, and a proxy may inflate the body and leave the header on.
 pub(super) fn inflate(bytes: Bytes, content_encoding: &str) -> Result<Bytes, ApiError> {
     let is = |name: &&str| content_encoding.trim().eq_ignore_ascii_case(name);
     // Only known compressions are refused: some clients put a charset in this header.

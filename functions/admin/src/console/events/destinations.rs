@@ -16,9 +16,9 @@ use crate::console::session::Session;
 use crate::console::view::parts::{self, Tone};
 use crate::console::view::{links, text};
 
-const ROWS_IN_A_PAGE: usize = 25;
-const MOST_LOOKED_UP_FOR_A_PAGE: usize = 500;
-const MOST_CHOICES: usize = 100;
+const PAGE_SIZE: usize = 25;
+const MAX_LOOKUPS_PER_PAGE: usize = 500;
+const MAX_CHOICES: usize = 100;
 
 /// `matching` are the webhooks whose present interests match the event.
 pub async fn section(
@@ -34,13 +34,13 @@ pub async fn section(
     let watched = store.watchlist().entries().await?.into_iter().map(|entry| entry.webhook);
     let candidates: BTreeSet<_> =
         watched.chain(matching.iter().cloned()).filter(|id| Some(id) > after.as_ref()).collect();
-    let looked_up: Vec<_> = candidates.iter().take(MOST_LOOKED_UP_FOR_A_PAGE).cloned().collect();
+    let looked_up: Vec<_> = candidates.iter().take(MAX_LOOKUPS_PER_PAGE).cloned().collect();
     let letters: HashMap<_, _> = store.dead_letters().of_event(event, &looked_up).await?;
 
     let concerned = looked_up.iter().filter(|id| matching.contains(id) || letters.contains_key(id));
     let mut shown: Vec<_> = concerned.collect();
-    let next = if shown.len() > ROWS_IN_A_PAGE {
-        shown.truncate(ROWS_IN_A_PAGE);
+    let next = if shown.len() > PAGE_SIZE {
+        shown.truncate(PAGE_SIZE);
         shown.last().copied()
     } else {
         looked_up.last().filter(|_| candidates.len() > looked_up.len())
@@ -105,7 +105,7 @@ async fn row(
 
 /// Offers the oldest webhooks. Any other can be traced to from its own page.
 async fn chooser(store: &Store, event: &EventId) -> Result<Markup, ApiError> {
-    let names = store.webhooks().list(None).take(MOST_CHOICES).map_ok(|webhook| (webhook.id, webhook.name));
+    let names = store.webhooks().list(None).take(MAX_CHOICES).map_ok(|webhook| (webhook.id, webhook.name));
     let names: Vec<_> = names.try_collect().await?;
     Ok(html! {
         @if !names.is_empty() {

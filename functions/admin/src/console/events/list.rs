@@ -17,7 +17,7 @@ use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{links, parts, text};
 
-const EVENTS_IN_A_PAGE: usize = 50;
+const PAGE_SIZE: usize = 50;
 const FILTERS: [&str; 5] = ["type", "from", "to", "key", "value"];
 
 pub async fn show(State(Admin { store, .. }): State<Admin>, session: Session, Parameters(query): Parameters) -> Answer {
@@ -51,7 +51,7 @@ fn read_search(query: &Form) -> Result<Search, String> {
         to,
         descending: true,
         after: after_time.map(|time| Position { time, id: query.get("after_id").to_owned() }),
-        size: EVENTS_IN_A_PAGE,
+        size: PAGE_SIZE,
         event_types: query.filled("type").map(String::from).into_iter().collect(),
         filters,
     })

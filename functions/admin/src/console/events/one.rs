@@ -20,8 +20,8 @@ use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{json, links, parts, text};
 
-/// An event as it is kept.
-pub struct Kept {
+/// An event from the events table, or a dead letter's copy of it.
+pub struct StoredEvent {
     pub id: EventId,
     pub time: Millis,
     pub bytes: Bytes,
@@ -34,7 +34,7 @@ pub async fn show(
     Parameters(query): Parameters,
 ) -> Answer {
     let Some(event) = find(&store, &query).await? else {
-        return Ok((StatusCode::NOT_FOUND, not_kept(&query, session)?).into_response());
+        return Ok((StatusCode::NOT_FOUND, not_found_page(&query, session)?).into_response());
     };
     let read = read_own(event.bytes.clone(), event.time, &*store.webhooks().matcher().await?)?;
     let fate = match query.filled("webhook") {
@@ -74,21 +74,25 @@ pub async fn download(
     let headers = [(CONTENT_TYPE, "application/json"), (CONTENT_DISPOSITION, "attachment; filename=\"event.json\"")];
     match find(&store, &query).await? {
         Some(event) => Ok((headers, event.bytes).into_response()),
-        None => Ok((StatusCode::NOT_FOUND, not_kept(&query, session)?).into_response()),
+        None => Ok((StatusCode::NOT_FOUND, not_found_page(&query, session)?).into_response()),
     }
 }
 
 /// A dead letter outlives its event, so the named webhook's copy stands in for an event that has expired.
-async fn find(store: &Store, query: &Form) -> Result<Option<Kept>, StoreError> {
+async fn find(store: &Store, query: &Form) -> Result<Option<StoredEvent>, StoreError> {
     let Some(id) = EventId::parse(query.get("id").trim()) else { return Ok(None) };
     if let Some(event) = store.events().get(&id).await? {
-        return Ok(Some(Kept { id, time: event.time, bytes: event.bytes }));
+        return Ok(Some(StoredEvent { id, time: event.time, bytes: event.bytes }));
     }
     let Some(webhook) = WebhookId::parse(query.get("webhook")) else { return Ok(None) };
-    Ok(store.dead_letters().get(&webhook, &id).await?.map(|(letter, bytes)| Kept { id, time: letter.time, bytes }))
+    Ok(store.dead_letters().get(&webhook, &id).await?.map(|(letter, bytes)| StoredEvent {
+        id,
+        time: letter.time,
+        bytes,
+    }))
 }
 
-fn not_kept(query: &Form, session: Session) -> Answer {
+fn not_found_page(query: &Form, session: Session) -> Answer {
     let advice = html! {
         p {
             "No event has the id " code.value { (text::shortened(query.get("id"), EventId::MAX_LENGTH)) } ". "
@@ -108,7 +112,7 @@ fn trail() -> Markup {
     html! { nav.trail aria-label="Breadcrumb" { a href=(links::EVENTS) { "Events" } } }
 }
 
-fn payload(event: &Kept, webhook: &str) -> Markup {
+fn payload(event: &StoredEvent, webhook: &str) -> Markup {
     let source = String::from_utf8_lossy(&event.bytes);
     let download = links::with_query("/console/event/payload", &[("id", event.id.as_str()), ("webhook", webhook)]);
     let as_published = html! { pre.copyable id="bytes" { (source) } };

@@ -11,22 +11,22 @@ use tidings_store::Store;
 use tidings_store::activity::Attempt;
 use tidings_store::dead_letters::DeadLetter;
 
-use super::one::Kept;
+use super::one::StoredEvent;
 use crate::console::session::Session;
 use crate::console::view::parts::{self, Tone};
 use crate::console::view::{interests, links, text};
 use crate::console::webhook::attempts;
 
-const MOST_ATTEMPTS: usize = 50;
+const MAX_ATTEMPTS: usize = 50;
 
 pub async fn section(
     store: &Store,
     operations: &Operations,
     session: Session,
-    event: &Kept,
+    event: &StoredEvent,
     webhook: &Webhook,
 ) -> Result<Markup, ApiError> {
-    let paging = Paging::new(MOST_ATTEMPTS, None);
+    let paging = Paging::new(MAX_ATTEMPTS, None);
     let (letter, Page { items: attempts, .. }) = futures::try_join!(
         store.dead_letters().get(&webhook.id, &event.id).err_into(),
         operations.attempts(&webhook.id, Some(&event.id), &paging),

@@ -7,7 +7,7 @@ use tidings_domain::interest::{Clause, ClauseResult, Explanation, Interest, Oper
 use super::parts::{self, Tone};
 use super::text::shortened;
 
-const MOST_VALUES_SHOWN: usize = 20;
+const MAX_VALUES_SHOWN: usize = 20;
 const EXAMPLE_EVENT: &str = r#"{"event_type": "authentication", "data": {"result": "failure"}}"#;
 
 /// How a clause with this operator reads after its key.
@@ -89,7 +89,7 @@ fn name(interest: &Interest, index: usize) -> String {
 }
 
 fn clause(clause: &Clause, result: Option<&ClauseResult>) -> Markup {
-    let more = clause.texts().count().saturating_sub(MOST_VALUES_SHOWN);
+    let more = clause.texts().count().saturating_sub(MAX_VALUES_SHOWN);
     html! {
         li {
             @match result {
@@ -100,7 +100,7 @@ fn clause(clause: &Clause, result: Option<&ClauseResult>) -> Markup {
             span {
                 span.hint { @if clause.operation == Operation::Include { "Include if " } @else { "Exclude if " } }
                 code { (clause.key) } " " span.hint { (verb(clause.operator)) } " "
-                (values(clause.texts().take(MOST_VALUES_SHOWN), " or "))
+                (values(clause.texts().take(MAX_VALUES_SHOWN), " or "))
                 @if more > 0 { span.hint { " or " (more) " more" } }
                 @if clause.ignore_case { span.hint { ", in any case" } }
                 @if let Some(result) = result {

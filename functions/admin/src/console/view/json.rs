@@ -53,7 +53,7 @@ fn tokens(json: &str) -> Vec<&str> {
     tokens
 }
 
-/// Of the string that `text` starts with, quotes included.
+/// The length of the JSON string that `text` starts with, quotes included.
 fn string_length(text: &str) -> Option<usize> {
     let mut escaped = false;
     let closing = text.bytes().skip(1).position(|byte| {

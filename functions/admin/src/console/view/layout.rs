@@ -10,7 +10,7 @@ use crate::console::problem::{Answer, Problem};
 use crate::console::session::Session;
 
 /// In base64, this much still fits the 6 MB that Lambda can answer with.
-const LARGEST_PAGE: usize = 4 << 20;
+const MAX_PAGE_BYTES: usize = 4 << 20;
 
 /// The part of the console that a page belongs to.
 #[derive(Clone, Copy, PartialEq)]
@@ -38,7 +38,7 @@ pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer 
         main id="content" { (content) }
     };
     let page = document::of(title, body);
-    if page.0.len() > LARGEST_PAGE {
+    if page.0.len() > MAX_PAGE_BYTES {
         let description = "This is too large to show as a page. Use the tidings command or the API for it.";
         return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, description));
     }

@@ -22,7 +22,7 @@ pub fn at_least(count: Count) -> String {
     format!("{}{}", number(count.count), if count.more { "+" } else { "" })
 }
 
-/// Rounded down, so that only all of them is 100%.
+/// A percentage, rounded down so that a single failure never shows as 100%.
 pub fn share(part: u64, whole: u64) -> Option<String> {
     let tenths = (u128::from(part) * 1000).checked_div(whole.into())?;
     Some(if tenths % 10 == 0 { format!("{}%", tenths / 10) } else { format!("{}.{}%", tenths / 10, tenths % 10) })
@@ -47,7 +47,7 @@ pub fn ago(instant: Millis, now: Millis) -> Markup {
     html! { time datetime=(rfc3339(instant)) title=(utc(instant)) { (words) } }
 }
 
-/// The same for a date-time that there may not be.
+/// Like [`ago`], for an optional RFC 3339 date-time.
 pub fn ago_or_never(date_time: Option<&str>, now: Millis) -> Markup {
     date_time.and_then(parse_rfc3339).map_or_else(|| html! { "never" }, |instant| ago(instant, now))
 }

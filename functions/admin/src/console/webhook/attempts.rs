@@ -14,7 +14,7 @@ use crate::console::view::layout::{self, Tab};
 use crate::console::view::parts::{self, Tone};
 use crate::console::view::{links, text};
 
-const ATTEMPTS_IN_A_PAGE: usize = 50;
+const PAGE_SIZE: usize = 50;
 
 pub async fn show(
     session: Session,
@@ -23,7 +23,7 @@ pub async fn show(
     Parameters(query): Parameters,
 ) -> Answer {
     let after = query.filled("after");
-    let page = operations.attempts(&webhook.id, None, &Paging::new(ATTEMPTS_IN_A_PAGE, after)).await?;
+    let page = operations.attempts(&webhook.id, None, &Paging::new(PAGE_SIZE, after)).await?;
     let link = |after: &str| links::with_query(&links::under(&webhook.id, "attempts"), &[("after", after)]);
     let content = html! {
         (parts::trail(Some(&webhook)))

@@ -13,7 +13,7 @@ use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{links, parts, text};
 
-const LETTERS_IN_A_PAGE: usize = 50;
+const PAGE_SIZE: usize = 50;
 
 pub async fn show(
     session: Session,
@@ -22,7 +22,7 @@ pub async fn show(
     Parameters(query): Parameters,
 ) -> Answer {
     let after = query.filled("after");
-    let page = operations.dead_letters(&webhook, &Paging::new(LETTERS_IN_A_PAGE, after)).await?;
+    let page = operations.dead_letters(&webhook, &Paging::new(PAGE_SIZE, after)).await?;
     let link = |after: &str| links::with_query(&links::under(&webhook.id, "dead-letters"), &[("after", after)]);
     let content = html! {
         (parts::trail(Some(&webhook)))
