@@ -41,7 +41,7 @@ impl Reconciler {
 
     /// The event's id is fixed by the claim, so publishing it a second time delivers nothing.
     async fn publish(&self, entry: &Watched, event: &str) -> Result<(), StoreError> {
-        let matcher = self.store.webhooks().matcher().await?;
+        let matcher = self.store.webhooks().own_events_matcher().await?;
         let read = read_own(event.to_string().into(), self.store.clock().now(), &matcher);
         let mut matched = read.map_err(StoreError::undecodable("announcement"))?;
         matched.webhooks.retain(|webhook| *webhook != entry.webhook);

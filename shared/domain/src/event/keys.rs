@@ -15,14 +15,14 @@ impl KeyId {
     }
 }
 
-/// Up to this many names are compared sooner than one is hashed.
+/// A path's first children are kept in a list: comparing this many names is quicker than hashing one.
 const FEW_CHILDREN: usize = 8;
 
 #[derive(Debug, Default)]
 struct Path {
     first_children: Vec<(Box<[u8]>, KeyId)>,
     other_children: HashMap<Box<[u8]>, KeyId>,
-    /// One bit for each child's first byte, which turns most names away at a glance.
+    /// A bit for the first byte of each child's name. Most of an event's names fail this test, and need no lookup.
     initials: u64,
     /// A key ends here, rather than only passing through.
     wanted: bool,
@@ -51,8 +51,8 @@ impl KeyTrie {
         at
     }
 
-    /// Where the member `name` of an object at `from` leads, if towards any key.
-    /// A name that holds dots spells several segments.
+    /// The path of the member `name` in the object at `from`, or `None` if no key lies there or below.
+    /// A name that holds dots counts as several segments.
     #[inline]
     pub(crate) fn follow(&self, from: KeyId, name: &str) -> Option<KeyId> {
         if self.paths.get(from.index())?.initials & initial(name.as_bytes()) == 0 {
@@ -84,6 +84,8 @@ impl KeyTrie {
         let parent = &mut self.paths[parent.index()];
         parent.initials |= initial(segment);
         if parent.first_children.len() < FEW_CHILDREN {
+            // Most paths have one child, and a vector would make room for four.
+            parent.first_children.reserve_exact(1);
             parent.first_children.push((segment.into(), child));
         } else {
             parent.other_children.insert(segment.into(), child);
@@ -96,7 +98,7 @@ fn segments(key: &str) -> impl Iterator<Item = &[u8]> {
     key.as_bytes().split(|&byte| byte == b'.')
 }
 
-/// An empty segment counts as a dot, because that is how a longer name that starts with one begins.
+/// The bit for a name's first byte. An empty segment takes the dot's bit: the name `.a` is the segments `` and `a`.
 fn initial(name: &[u8]) -> u64 {
     1 << (name.first().unwrap_or(&b'.') % 64)
 }

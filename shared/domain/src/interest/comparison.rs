@@ -90,7 +90,8 @@ pub(super) fn network(text: &str) -> Option<IpNet> {
 
 /// The text in lower case, if case is ignored.
 ///
-/// Letter by letter, with one sigma: `str::to_lowercase` looks at neighbours, so a prefix could stop being one.
+/// It goes letter by letter, and takes Greek's final sigma as the ordinary one. `str::to_lowercase` chooses between the
+/// two by a letter's place in its word, so a prefix in lower case might no longer start the whole in lower case.
 pub(super) fn fold(text: &str, ignore_case: bool) -> Cow<'_, str> {
     if !ignore_case || text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
         Cow::Borrowed(text)

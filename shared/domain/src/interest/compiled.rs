@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::comparison::Comparison;
-use super::{Clause, Interest, Operation, Operator};
-use crate::event::{TYPE_KEY, Value};
+use super::{Clause, Interest, Operation};
+use crate::event::Value;
 
 /// One webhook's interests with their values parsed. Keep it while the webhook is unchanged: matchers share it.
 #[derive(Debug)]
@@ -22,18 +22,15 @@ impl Compiled {
 #[derive(Debug)]
 pub(super) struct CompiledInterest {
     pub clauses: Vec<Arc<CompiledClause>>,
-    /// It passes only event types that it spells out, so it may match Tidings' own.
+    /// Whether a clause lists the exact event types that it wants. Only such an interest can match Tidings' own events.
     pub names_type: bool,
 }
 
 impl CompiledInterest {
     pub(super) fn new(interest: &Interest) -> Self {
-        let names_type = |clause: &Clause| {
-            clause.key == TYPE_KEY && clause.operation == Operation::Include && clause.operator == Operator::Equals
-        };
         Self {
             clauses: interest.clauses.iter().map(CompiledClause::new).map(Arc::new).collect(),
-            names_type: interest.clauses.iter().any(names_type),
+            names_type: interest.clauses.iter().any(Clause::names_type),
         }
     }
 }

@@ -1,4 +1,7 @@
 //! Finds the few interests that an event could match, without looking at the rest.
+//!
+//! Each interest is filed under one of its clauses, by that clause's key and values. Looking up an event's values then
+//! gives the *candidates*: the interests whose filed clause passes. The matcher tries their other clauses.
 
 use std::borrow::Cow;
 
@@ -55,6 +58,8 @@ impl Index {
         let table = match known {
             Some(known) => &mut tables[known],
             None => {
+                // Most keys have one table, and a vector would make room for four.
+                tables.reserve_exact(1);
                 tables.push_mut(Table { operator, ignore_case, lengths: Vec::new(), interests: HashMap::default() })
             }
         };
@@ -132,7 +137,7 @@ impl<'a> Lists<'a> {
         if self.others.is_empty() {
             return Cow::Borrowed(self.first);
         }
-        // A long array can lead to one long list again and again. Copy it once.
+        // Each item of an array in the event may have led to the same long list, so repeats go before copying.
         self.others.push(self.first);
         self.others.sort_unstable_by_key(|list| list.as_ptr());
         self.others.dedup_by_key(|list| list.as_ptr());

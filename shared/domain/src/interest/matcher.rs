@@ -17,7 +17,7 @@ use crate::ids::WebhookId;
 pub struct Matcher {
     wanted: Wanted,
     index: Index,
-    /// One webhook's interests stand together.
+    /// One webhook's interests are adjacent, so a webhook that matches twice is seen by looking at the last match.
     interests: Vec<Entry>,
 }
 
@@ -25,7 +25,7 @@ pub struct Matcher {
 struct Entry {
     webhook: WebhookId,
     names_type: bool,
-    /// The clauses that the index has not already settled, the cheapest first.
+    /// The clauses other than the one that the index looked up. Patterns come last, as they cost most.
     remaining: Box<[(KeyId, Arc<CompiledClause>)]>,
 }
 
@@ -100,7 +100,7 @@ impl<'a> Popularity<'a> {
 
     /// Lower for a clause that is better to file an interest under; `None` if it cannot be looked up.
     ///
-    /// Among equals, a whole text narrows events down more than a part, and `event_type` least: it has few values.
+    /// The rarest text wins. In a tie `equals` beats a prefix or a suffix, and `event_type` loses, as it has few values.
     fn rank(&self, clause: &CompiledClause) -> Option<(usize, bool, bool)> {
         let texts = lookup_texts(clause)?;
         let counts = texts.texts.iter().filter_map(|text| self.0.get(&(clause.key.as_str(), text.as_str())));

@@ -10,7 +10,9 @@ mod explain;
 mod index;
 mod literal;
 mod matcher;
+mod memory;
 mod pattern;
+mod program;
 mod read;
 
 use serde::{Deserialize, Serialize};
@@ -20,7 +22,9 @@ pub use self::compiled::Compiled;
 pub use self::explain::{ClauseResult, Explanation, InterestResult, explain};
 pub use self::literal::Literal;
 pub use self::matcher::Matcher;
+pub use self::memory::memory_needed;
 pub use self::read::{MAX_CLAUSES, MAX_INTERESTS, read_list};
+use crate::event::{RESERVED_PREFIX, TYPE_KEY};
 
 /// One kind of event that a webhook wants. It matches if all its clauses pass.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -62,7 +66,20 @@ pub struct Clause {
     pub ignore_case: bool,
 }
 
+impl Interest {
+    /// Whether it can match one of Tidings' own events, which it must name by type.
+    pub fn wants_own_events(&self) -> bool {
+        let is_own_type = |text| comparison::fold(text, true).starts_with(RESERVED_PREFIX);
+        self.clauses.iter().any(|clause| clause.names_type() && clause.texts().any(is_own_type))
+    }
+}
+
 impl Clause {
+    /// Whether it passes only the event types that it spells out.
+    fn names_type(&self) -> bool {
+        self.key == TYPE_KEY && self.operation == Operation::Include && self.operator == Operator::Equals
+    }
+
     /// The text of `value`, or of each of `values`.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.value.iter().chain(self.values.iter().flatten()).map(Literal::text)

@@ -1,32 +1,43 @@
-//! Wildcards and regular expressions. Both run on the `regex` crate, so time is linear in the text.
+//! Wildcards and regular expressions. Both run on the `regex` crate's engine, so time is linear in the text.
+//!
+//! Most of a compiled pattern's size serves letters outside ASCII. Two things avoid paying for it. A text that lacks
+//! the pattern's longest literal is turned away before anything is compiled. And ASCII text is searched with a version
+//! of the pattern whose character classes hold only their ASCII members.
 
 use std::sync::OnceLock;
 
-use regex::{Regex, RegexBuilder};
+use regex::RegexBuilder;
+use regex_syntax::ParserBuilder;
+use regex_syntax::hir::{Class, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Repetition};
+
+use super::program::{MAX_SIZE, Slot};
 
 /// The most characters in one pattern.
 const MAX_LENGTH: usize = 1000;
-/// The most memory for one compiled pattern. `\w` alone takes about 50 KB, as it covers every script.
-const MAX_SIZE: usize = 1 << 20;
 /// The crate does not tell a pattern's size, so it is taken as the first of these limits that it fits.
 const SIZES: [usize; 5] = [MAX_SIZE >> 8, MAX_SIZE >> 6, MAX_SIZE >> 4, MAX_SIZE >> 2, MAX_SIZE];
-/// What each pattern may remember to run faster. The crate's default is 2 MiB.
-const CACHE_SIZE: usize = 256 << 10;
+/// The most memory for all compiled patterns in a process.
+const BUDGET: usize = 64 << 20;
+/// The large versions, for any text, stop short of that, so that they cannot crowd out the small ones.
+const BUDGET_FOR_ANY_TEXT: usize = 48 << 20;
 
 /// A pattern, compiled when first used: a cold start does not pay for those that no event reaches.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Pattern {
     expression: String,
     written_length: usize,
     ignore_case: bool,
-    compiled: OnceLock<Option<Regex>>,
+    /// Text that every match holds. It may be empty.
+    required: OnceLock<Box<str>>,
+    for_ascii: Slot,
+    for_any_text: Slot,
 }
 
 impl Pattern {
     /// A regular expression, which may match anywhere.
     pub(super) fn regex(text: &str, ignore_case: bool) -> Self {
         let written_length = text.chars().count();
-        Self { expression: text.to_owned(), written_length, ignore_case, compiled: OnceLock::new() }
+        Self { expression: text.to_owned(), written_length, ignore_case, ..Self::default() }
     }
 
     /// A wildcard over the whole text. A backslash escapes only `*`, `?` and itself, so `CORP\a*` reads as it looks.
@@ -48,9 +59,16 @@ impl Pattern {
         Self { expression, ..Self::regex(text, ignore_case) }
     }
 
-    /// A pattern that [`Self::check`] refuses matches nothing.
+    /// A pattern that cannot be compiled matches nothing.
     pub(super) fn matches(&self, text: &str) -> bool {
-        self.compiled.get_or_init(|| self.compile(MAX_SIZE).ok()).as_ref().is_some_and(|regex| regex.is_match(text))
+        let required = self.required.get_or_init(|| self.parse().as_ref().map_or("", longest_literal).into());
+        if !text.contains(&**required) {
+            false
+        } else if text.is_ascii() {
+            self.for_ascii.matches(text, BUDGET, || self.parse().map(ascii_only))
+        } else {
+            self.for_any_text.matches(text, BUDGET_FOR_ANY_TEXT, || self.parse())
+        }
     }
 
     /// A bound on the compiled size, or what is wrong with the pattern.
@@ -59,7 +77,7 @@ impl Pattern {
             return Err(format!("is longer than the limit of {MAX_LENGTH} characters a pattern: split it into values"));
         }
         for size in SIZES {
-            match self.compile(size) {
+            match RegexBuilder::new(&self.expression).case_insensitive(self.ignore_case).size_limit(size).build() {
                 Ok(_) => return Ok(size),
                 Err(regex::Error::CompiledTooBig(_)) => {}
                 Err(error) => {
@@ -76,11 +94,36 @@ impl Pattern {
         ))
     }
 
-    fn compile(&self, size: usize) -> Result<Regex, regex::Error> {
-        RegexBuilder::new(&self.expression)
-            .case_insensitive(self.ignore_case)
-            .size_limit(size)
-            .dfa_size_limit(CACHE_SIZE)
-            .build()
+    fn parse(&self) -> Option<Hir> {
+        ParserBuilder::new().case_insensitive(self.ignore_case).build().parse(&self.expression).ok()
+    }
+}
+
+/// The longest literal that is part of every match. The parser's limit on nesting bounds the recursion.
+fn longest_literal(pattern: &Hir) -> &str {
+    match pattern.kind() {
+        HirKind::Literal(literal) => str::from_utf8(&literal.0).unwrap_or_default(),
+        HirKind::Capture(group) => longest_literal(&group.sub),
+        HirKind::Concat(parts) => parts.iter().map(longest_literal).max_by_key(|text| text.len()).unwrap_or_default(),
+        _ => "",
+    }
+}
+
+/// A pattern that matches the same ASCII texts.
+fn ascii_only(pattern: Hir) -> Hir {
+    match pattern.into_kind() {
+        HirKind::Class(Class::Unicode(class)) => {
+            let mut ascii = ClassUnicode::new([ClassUnicodeRange::new('\0', '\x7f')]);
+            ascii.intersect(&class);
+            Hir::class(Class::Unicode(ascii))
+        }
+        HirKind::Repetition(repeat) => Hir::repetition(Repetition { sub: ascii_only(*repeat.sub).into(), ..repeat }),
+        HirKind::Capture(group) => ascii_only(*group.sub),
+        HirKind::Concat(parts) => Hir::concat(parts.into_iter().map(ascii_only).collect()),
+        HirKind::Alternation(choices) => Hir::alternation(choices.into_iter().map(ascii_only).collect()),
+        HirKind::Class(bytes) => Hir::class(bytes),
+        HirKind::Literal(literal) => Hir::literal(literal.0),
+        HirKind::Look(look) => Hir::look(look),
+        HirKind::Empty => Hir::empty(),
     }
 }

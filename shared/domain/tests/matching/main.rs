@@ -6,6 +6,7 @@ mod explaining;
 mod flagging;
 mod json;
 mod naive;
+mod patterns;
 mod properties;
 mod publishing;
 mod saving;

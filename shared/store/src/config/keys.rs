@@ -38,7 +38,7 @@ pub struct ApiKey {
     pub created: Millis,
 }
 
-/// A key just made. Its text cannot be had again.
+/// A key just made. Only its hash is stored, so this is the one chance to see its text.
 pub struct NewKey {
     pub details: ApiKey,
     pub key: String,
@@ -50,7 +50,7 @@ pub(super) struct StoredKey {
 }
 
 impl<'a> Keys<'a> {
-    /// What `presented` may do, or `None` if it is no key.
+    /// The scopes of the key `presented`, or `None` if it is not a valid key.
     pub async fn authenticate(self, presented: &str) -> Result<Option<Scopes>, StoreError> {
         let hash = digest(&SHA256, presented.as_bytes());
         let same = |known: &[u8]| bool::from(known.ct_eq(hash.as_ref()));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt, stream};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::{Compiled, Interest, Matcher};
 
@@ -14,44 +14,59 @@ use crate::compress::{deflate, inflate};
 
 const PARTITION: &str = "interests";
 
-#[derive(Default)]
 pub(super) struct MatcherCache {
+    /// Which interests it holds.
+    selects: fn(&Interest) -> bool,
+    /// The matcher, and the revision that it shows.
     current: parking_lot::Mutex<Option<(i64, Arc<Matcher>)>>,
     compiled: tokio::sync::Mutex<BTreeMap<WebhookId, Arc<Compiled>>>,
 }
 
-impl Config {
-    pub(super) async fn matcher(&self) -> Result<Arc<Matcher>, StoreError> {
-        let target = self.log.revision().await?;
-        match self.current_matcher() {
-            Some((revision, matcher)) if revision >= target => Ok(matcher),
-            _ => Box::pin(self.rebuild_matcher(target)).await,
+impl MatcherCache {
+    pub fn of(selects: fn(&Interest) -> bool) -> Self {
+        Self { selects, current: Default::default(), compiled: Default::default() }
+    }
+
+    pub async fn get(&self, config: &Config) -> Result<Arc<Matcher>, StoreError> {
+        let target = config.log.revision().await?;
+        match self.as_of(target) {
+            Some(matcher) => Ok(matcher),
+            None => Box::pin(self.rebuild(config, target)).await,
         }
     }
 
-    fn current_matcher(&self) -> Option<(i64, Arc<Matcher>)> {
-        self.matcher.current.lock().clone()
+    fn as_of(&self, target: i64) -> Option<Arc<Matcher>> {
+        self.current.lock().clone().filter(|(revision, _)| *revision >= target).map(|(_, matcher)| matcher)
     }
 
-    async fn rebuild_matcher(&self, target: i64) -> Result<Arc<Matcher>, StoreError> {
-        let mut compiled = self.matcher.compiled.lock().await;
-        let changed = match self.current_matcher() {
-            Some((revision, matcher)) if revision >= target => return Ok(matcher),
-            Some((revision, _)) => ride_out(|| self.log.changed(revision, target)).await?,
+    /// The old matcher is dropped before the new one is compiled, since memory need not hold two.
+    async fn rebuild(&self, config: &Config, target: i64) -> Result<Arc<Matcher>, StoreError> {
+        let mut compiled = self.compiled.lock().await;
+        if let Some(matcher) = self.as_of(target) {
+            return Ok(matcher);
+        }
+        let shown = self.current.lock().as_ref().map(|(revision, _)| *revision);
+        let changed = match shown {
+            Some(revision) => ride_out(|| config.log.changed(revision, target)).await?,
             None => None,
         };
-        if let Some(changed) = changed {
+        let mut items = if let Some(changed) = changed {
             let changed: Vec<WebhookId> = changed.iter().filter_map(|id| WebhookId::parse(id)).collect();
-            let items = self.table.get_many(changed.iter().map(key).collect(), None).await?;
-            let reloaded = items.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+            let items = config.table.get_many(changed.iter().map(key).collect(), None).await?;
             changed.iter().for_each(|id| drop(compiled.remove(id)));
-            compiled.extend(reloaded);
+            stream::iter(items).map(Ok).boxed()
         } else {
-            let items = self.table.query(PARTITION).stream();
-            *compiled = items.and_then(|item| std::future::ready(compile(&item))).try_collect().await?;
+            compiled.clear();
+            config.table.query(PARTITION).stream()
+        };
+        *self.current.lock() = None;
+        while let Some(item) = items.try_next().await? {
+            let (id, mut interests) = read(&item)?;
+            interests.retain(self.selects);
+            compiled.insert(id, Arc::new(Compiled::new(&interests)));
         }
         let matcher = Arc::new(Matcher::new(compiled.clone()));
-        *self.matcher.current.lock() = Some((target, matcher.clone()));
+        *self.current.lock() = Some((target, matcher.clone()));
         Ok(matcher)
     }
 }
@@ -64,9 +79,8 @@ pub(super) fn item(id: &WebhookId, interests_json: &[u8]) -> Result<Item, StoreE
     Ok(key(id).with_bytes("body", deflate(interests_json)?))
 }
 
-fn compile(item: &Item) -> Result<(WebhookId, Arc<Compiled>), StoreError> {
+fn read(item: &Item) -> Result<(WebhookId, Vec<Interest>), StoreError> {
     let id = WebhookId::parse(item.text("sk")?).ok_or(StoreError::Unreadable("webhook id"))?;
     let json = inflate(item.bytes("body")?)?;
-    let interests: Vec<Interest> = serde_json::from_slice(&json).map_err(StoreError::bad_json("interests"))?;
-    Ok((id, Arc::new(Compiled::new(&interests))))
+    Ok((id, serde_json::from_slice(&json).map_err(StoreError::bad_json("interests"))?))
 }

@@ -12,7 +12,7 @@
 //! |---|---|---|
 //! | `head` | `-` | the configuration's revision, and the totals that have limits |
 //! | `changes` | revision | the id of what that revision changed |
-//! | `webhooks` | id | the webhook, deflated and sealed |
+//! | `webhooks` | id | the webhook, deflated and encrypted |
 //! | `interests` | id | an enabled webhook's interests, deflated: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
 //! | `slow` | `~{until}#{id}` | a mark that the webhook's receiver is slow |
@@ -20,12 +20,14 @@
 
 mod cache;
 mod keys;
+mod limits;
 mod log;
 mod matcher;
 mod slow;
 mod webhooks;
 
 use tidings_domain::clock::Clock;
+use tidings_domain::interest::Interest;
 use tidings_domain::webhook::Webhook;
 
 pub use self::keys::{ApiKey, Keys, NewKey};
@@ -39,6 +41,7 @@ pub(crate) struct Config {
     webhooks: cache::Cache<Webhook>,
     keys: cache::Cache<keys::StoredKey>,
     matcher: matcher::MatcherCache,
+    own_events_matcher: matcher::MatcherCache,
     slow: slow::KnownMarks,
 }
 
@@ -48,7 +51,8 @@ impl Config {
             log: log::ChangeLog::new(table.clone(), clock),
             webhooks: cache::Cache::default(),
             keys: cache::Cache::default(),
-            matcher: matcher::MatcherCache::default(),
+            matcher: matcher::MatcherCache::of(|_| true),
+            own_events_matcher: matcher::MatcherCache::of(Interest::wants_own_events),
             slow: slow::KnownMarks::default(),
             table,
         }

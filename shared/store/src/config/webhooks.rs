@@ -1,4 +1,4 @@
-//! Webhooks, sealed whole so that no secret in any field is stored in the clear.
+//! Webhooks, each encrypted whole so that no secret in any field is stored in the clear.
 
 use std::sync::Arc;
 
@@ -10,14 +10,12 @@ use tidings_domain::webhook::Webhook;
 
 use super::cache::Loaded;
 use super::log::{Change, Head};
-use super::{Config, matcher};
+use super::{Config, limits, matcher};
 use crate::aws::Item;
 use crate::compress::{deflate, inflate};
 use crate::{Store, StoreError};
 
 const PARTITION: &str = "webhooks";
-const MOST_WEBHOOKS: i64 = 10_000;
-const MOST_INTEREST_BYTES: i64 = 32 << 20;
 
 /// The webhooks. Every read shows every write that was answered before it.
 #[derive(Clone, Copy)]
@@ -51,7 +49,12 @@ impl<'a> Webhooks<'a> {
 
     /// The compiled interests of all enabled webhooks.
     pub async fn matcher(self) -> Result<Arc<Matcher>, StoreError> {
-        self.config().matcher().await
+        self.config().matcher.get(self.config()).await
+    }
+
+    /// The same, but only the interests that can match Tidings' own events, which take far less memory.
+    pub async fn own_events_matcher(self) -> Result<Arc<Matcher>, StoreError> {
+        self.config().own_events_matcher.get(self.config()).await
     }
 
     /// The webhooks after the one with the id `after`, oldest first.
@@ -102,10 +105,16 @@ impl<'a> Webhooks<'a> {
     async fn saving(self, webhook: &Webhook, previous: Option<&Item>, mut head: Head) -> Result<Change, WriteError> {
         let unwritable = StoreError::unencodable("webhook");
         let interests = serde_json::to_vec(&webhook.notification.interests).map_err(&unwritable)?;
-        let interest_bytes = i64::try_from(interests.len()).unwrap_or(MOST_INTEREST_BYTES);
+        let interest_bytes = match previous {
+            // Release 0.1.0 counted only the JSON. Its count stands, so that the limit never refuses, say, a pause.
+            Some(item) if self.open(item).await?.notification.interests == webhook.notification.interests => {
+                item.number("interestBytes")?
+            }
+            _ => limits::interest_bytes(&webhook.notification.interests, interests.len()),
+        };
         head.webhooks += i64::from(previous.is_none());
         head.interest_bytes += interest_bytes - previous.map_or(Ok(0), |previous| previous.number("interestBytes"))?;
-        check_limits(head)?;
+        limits::check(head)?;
 
         let id = &webhook.id;
         let plain = deflate(&serde_json::to_vec(webhook).map_err(&unwritable)?)?;
@@ -155,30 +164,4 @@ fn memory_when_parsed(json: &[u8]) -> usize {
         _ => 0,
     };
     json.len() + json.iter().map(overhead).sum::<usize>()
-}
-
-fn check_limits(head: Head) -> Result<(), Invalid> {
-    let description = if head.webhooks > MOST_WEBHOOKS {
-        "There are 10,000 webhooks, which is the limit: delete one first."
-    } else if head.interest_bytes > MOST_INTEREST_BYTES {
-        "notification.interests would take all webhooks' interests past the limit of 32 MiB: shorten or remove some."
-    } else {
-        return Ok(());
-    };
-    Err(Invalid { code: "limit_exceeded", description: description.into() })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_totals_may_reach_their_limits_but_not_pass_them() {
-        let full = Head { revision: 1, webhooks: 10_000, interest_bytes: 32 << 20 };
-        assert!(check_limits(full).is_ok());
-        assert!(check_limits(Head { webhooks: 10_001, ..full }).unwrap_err().description.contains("10,000"));
-        assert!(
-            check_limits(Head { interest_bytes: (32 << 20) + 1, ..full }).unwrap_err().description.contains("32 MiB")
-        );
-    }
 }
