@@ -11,6 +11,8 @@ const SECOND: Millis = 1000;
 const DAY: Millis = 86_400 * SECOND;
 /// The year 2001 in epoch seconds. A smaller bare number is more likely an age that lacks its unit.
 const LEAST_EPOCH_SECONDS: i64 = 1_000_000_000;
+/// As in an event's `time`: a smaller number is microseconds at most.
+const LEAST_EPOCH_NANOS: i64 = 100_000_000_000_000_000;
 const END_OF_9999: Millis = 253_402_300_799_999;
 
 /// The forms of a time, for a command's help.
@@ -83,7 +85,9 @@ fn epoch(text: &str) -> Option<Millis> {
         0 => Some(0),
         ..LEAST_EPOCH_SECONDS => None,
         seconds if seconds < 100 * LEAST_EPOCH_SECONDS => Some(seconds * SECOND),
-        millis => Some(millis),
+        millis @ ..=END_OF_9999 => Some(millis),
+        micros if micros < LEAST_EPOCH_NANOS => Some(micros / 1000),
+        nanos => Some(nanos / 1_000_000),
     }
 }
 
@@ -147,7 +151,8 @@ mod tests {
     #[test]
     fn every_form_of_one_time_reads_the_same() {
         let forms = ["1h", "60 minutes ago", "2026-12-21T11:00", "2026-12-21 11:00:00", "2026-12-21T12:00:00+01:00"];
-        for text in forms.into_iter().chain(["1797850800", "1797850800000"]) {
+        for text in forms.into_iter().chain(["1797850800", "1797850800000", "1797850800000000", "1797850800000000000"])
+        {
             assert_eq!(parse(text, NOON, 0), Ok(NOON - 3_600_000), "{text}");
         }
     }
@@ -159,7 +164,7 @@ mod tests {
 
     #[test]
     fn ambiguous_and_absurd_times_are_refused() {
-        for text in ["15", "20261221", "01/02/2026", "", "-5m", "99999999999999999d", "9000000000000000000"] {
+        for text in ["15", "20261221", "01/02/2026", "", "-5m", "99999999999999999d", "90000000000000000000"] {
             assert!(parse(text, NOON, 0).is_err(), "{text}");
         }
     }

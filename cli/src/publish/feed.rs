@@ -86,7 +86,7 @@ fn read(plan: &Plan, bar: &ProgressBar, events: &mpsc::Sender<Result<Event>>) ->
             if number <= plan.skip {
                 continue;
             }
-            let was_given_id = ids::give_if_missing(&mut object.json, &format!("{}-{number}", plan.id_prefix));
+            let was_given_id = ids::give_if_missing(&mut object.json, &ids::numbered(&plan.id_prefix, number));
             if events.blocking_send(Ok(Event { json: object.json, place: object.place, was_given_id })).is_err() {
                 return Ok(());
             }

@@ -1,6 +1,22 @@
 //! Gives events their ids before they are sent, so that the server recognises a repeated request.
 
+use uuid::{Uuid, Version};
+
 use crate::input::member;
+
+/// A prefix that sorts after those of earlier runs.
+pub fn new_prefix() -> String {
+    Uuid::now_v7().to_string()
+}
+
+/// The id for the event at place `number` in the input.
+///
+/// After a prefix of [`new_prefix`]'s kind the number is padded, so that the ids sort in order. After any other it is
+/// not: a file that is published again with its old prefix must get the ids that it always got.
+pub fn numbered(prefix: &str, number: u64) -> String {
+    let is_ours = Uuid::try_parse(prefix).is_ok_and(|uuid| uuid.get_version() == Some(Version::SortRand));
+    if is_ours { format!("{prefix}-{number:012}") } else { format!("{prefix}-{number}") }
+}
 
 /// Puts `id` into an event that has none, changing no other byte. Returns whether it had none.
 pub fn give_if_missing(event: &mut String, id: &str) -> bool {

@@ -9,7 +9,7 @@ use clap::Args;
 use indicatif::ProgressBar;
 
 use self::feed::{Feed, Plan};
-use self::publisher::{Publisher, Tally};
+use self::publisher::{Notice, Publisher, Tally};
 use crate::client::Client;
 use crate::input::{Charset, Source};
 use crate::terminal::{self, Format, counted, hint, json, say, shell_word};
@@ -28,7 +28,7 @@ pub struct PublishArgs {
     /// Leave out the first N events, to go on where an earlier try stopped
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     skip: u64,
-    /// Give events without an id the ids PREFIX-1, PREFIX-2... by their place in the input [default: a random one]
+    /// Give events without an id the ids PREFIX-1, PREFIX-2... by their place in the input [default: ids that sort in order]
     #[arg(long, value_name = "PREFIX", value_parser = id_prefix)]
     id_prefix: Option<String>,
     /// The most events in one request
@@ -49,7 +49,7 @@ fn id_prefix(text: &str) -> Result<String, &'static str> {
 pub async fn run(client: &Client, args: PublishArgs, format: Format) -> Result<()> {
     let PublishArgs { sources, skip, id_prefix, batch_size, retries, charset } = args;
     let bar = progress_bar(&sources)?;
-    let id_prefix = id_prefix.unwrap_or_else(|| uuid::Uuid::new_v4().simple().to_string());
+    let id_prefix = id_prefix.unwrap_or_else(ids::new_prefix);
     let feed = Feed::start(Plan { sources, charset, id_prefix: id_prefix.clone(), skip }, bar.clone())?;
     let mut publisher = Publisher {
         client: client.clone(),
@@ -68,6 +68,7 @@ pub async fn run(client: &Client, args: PublishArgs, format: Format) -> Result<(
     if format == Format::Json {
         json::print(&tally)?;
     }
+    warn(&tally);
     if let Err(error) = outcome {
         let prefix_to_keep = publisher.given_ids_in_doubt.then_some(id_prefix.as_str());
         bail!("{error:#}\n{}", how_to_go_on(skip + tally.events(), prefix_to_keep));
@@ -113,6 +114,14 @@ fn how_to_go_on(published: u64, prefix_to_keep: Option<&str>) -> String {
     }
 }
 
+/// On standard error, so that it is also seen beside `--json`, and when a later event stops the command.
+fn warn(tally: &Tally) {
+    for Notice { count, first_place, message } in &tally.notices {
+        let others = if *count > 1 { format!(" (and {} more)", count - 1) } else { String::new() };
+        hint!("Warning: {first_place}{others}: {message}");
+    }
+}
+
 fn summarise(tally: &Tally) {
     let deliveries = counted(tally.deliveries, "delivery");
     match (&tally.last_id, tally.accepted, tally.duplicates) {
@@ -126,6 +135,8 @@ fn summarise(tally: &Tally) {
         ),
     }
     match &tally.last_id {
+        // Advice to replay the event would deliver the earlier one.
+        _ if tally.conflicts > 0 => {}
         _ if tally.duplicates > 0 && tally.was_retried => {
             hint!("Events of a request that arrived unanswered count as duplicates. They are delivered all the same.");
         }

@@ -9,12 +9,19 @@ use super::feed::{Event, Feed};
 use crate::client::{self, Client, Kind, RequestError};
 use crate::terminal::{Text, counted, hint};
 
+const CONFLICT: &str =
+    "a different event was published under this id before, so this one was dropped: give it a new id";
+
 /// What has been acknowledged. These are always the first events of the input.
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Tally {
     pub accepted: u64,
     pub duplicates: u64,
+    /// The duplicates that differ from the event first published under their id.
+    pub conflicts: u64,
+    /// The events whose receipts had a warning.
+    pub warnings: u64,
     pub deliveries: u64,
     /// New events that no webhook wanted.
     pub unmatched: u64,
@@ -22,6 +29,16 @@ pub struct Tally {
     /// Whether any request was sent twice, which can make its events count as duplicates.
     #[serde(skip)]
     pub was_retried: bool,
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
+}
+
+/// One thing to warn of, however many events it concerns.
+pub struct Notice {
+    pub message: String,
+    /// Where in the input the first of them stands.
+    pub first_place: String,
+    pub count: u64,
 }
 
 impl Tally {
@@ -29,7 +46,15 @@ impl Tally {
         self.accepted + self.duplicates
     }
 
-    fn add(&mut self, receipt: Receipt) {
+    fn add(&mut self, receipt: Receipt, place: &str) {
+        if receipt.conflict {
+            self.conflicts += 1;
+            self.notice(CONFLICT.into(), place);
+        }
+        if let Some(warning) = &receipt.warning {
+            self.warnings += 1;
+            self.notice(warning.to_string(), place);
+        }
         if receipt.duplicate {
             self.duplicates += 1;
         } else {
@@ -38,6 +63,13 @@ impl Tally {
             self.unmatched += u64::from(receipt.matched == 0);
         }
         self.last_id = Some(receipt.id);
+    }
+
+    fn notice(&mut self, message: String, place: &str) {
+        match self.notices.iter_mut().find(|notice| notice.message == message) {
+            Some(notice) => notice.count += 1,
+            None => self.notices.push(Notice { message, first_place: place.into(), count: 1 }),
+        }
     }
 }
 
@@ -51,6 +83,9 @@ struct Receipt {
     id: Text,
     matched: u64,
     duplicate: bool,
+    #[serde(default)]
+    conflict: bool,
+    warning: Option<Text>,
 }
 
 /// One `publish` in progress.
@@ -79,7 +114,9 @@ impl Publisher {
         while let Some((part, rest)) = events.split_at_checked(size.min(events.len()).max(1)) {
             match (self.send(part).await, part) {
                 (Ok(answer), _) => {
-                    client::parse::<Answer>(&answer)?.events.into_iter().for_each(|receipt| self.tally.add(receipt));
+                    for (receipt, event) in client::parse::<Answer>(&answer)?.events.into_iter().zip(part) {
+                        self.tally.add(receipt, &event.place);
+                    }
                     self.given_ids_in_doubt = false;
                     self.bar.set_message(counted(self.tally.events(), "event"));
                     events = rest;

@@ -168,3 +168,30 @@ fn a_batch_with_too_many_deliveries_is_halved_until_it_fits() {
     assert!(gateway.sizes.lock().unwrap().iter().any(|size| *size > 5));
     assert_eq!(stored(&server), 23);
 }
+
+#[test]
+fn conflicts_and_doubtful_times_are_reported_by_their_lines() {
+    let server = Server::start();
+    let lines = [r#"{"id":1}"#, r#"{"id":1}"#, r#"{"id":1,"a":2}"#, r#"{"time":"soon"}"#, r#"{"time":"later"}"#];
+    server.write("e.jsonl", lines.join("\n"));
+    let output = server.tidings("publish e.jsonl --json").output().unwrap();
+    assert!(output.status.success());
+    let tally: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!([&tally["duplicates"], &tally["conflicts"], &tally["warnings"]], [2, 1, 2]);
+    let expected = ["e.jsonl, line 3: a different event", "e.jsonl, line 4 (and 1 more): time cannot be read"];
+    assert_says(&String::from_utf8_lossy(&output.stderr), &expected);
+}
+
+#[test]
+fn the_ids_that_it_makes_sort_in_publishing_order_and_a_chosen_prefix_gives_plain_numbers() {
+    let server = Server::start();
+    for numbers in [0..12, 12..24] {
+        server.write("e.jsonl", numbers.map(|n| format!("{{\"time\":1,\"n\":{n}}}\n")).collect::<String>());
+        server.tidings("publish e.jsonl").ok();
+    }
+    let mut events = server.tidings("events list --from 0").json().as_array().unwrap().clone();
+    events.sort_by_key(|event| event["id"].as_str().unwrap().to_owned());
+    assert_eq!(events.iter().map(|event| event["n"].as_u64().unwrap()).collect::<Vec<_>>(), Vec::from_iter(0..24));
+    assert!(events.iter().all(|event| !event["id"].as_str().unwrap().contains('.')));
+    assert_eq!(server.tidings("publish e.jsonl --id-prefix monday").json()["lastId"], "monday-12");
+}

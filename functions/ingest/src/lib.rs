@@ -6,7 +6,7 @@ use axum::{Json, Router};
 use tidings_api::ApiError;
 use tidings_api::body::Text;
 use tidings_api::routes::{Serve, events};
-use tidings_domain::event::read_request;
+use tidings_domain::event::read_publication;
 use tidings_store::Store;
 use tidings_store::publish::Published;
 
@@ -18,6 +18,6 @@ pub fn router(store: Store) -> Router {
 
 async fn publish(State(store): State<Store>, body: Text) -> Result<(StatusCode, Json<Published>), ApiError> {
     let matcher = store.webhooks().matcher().await?;
-    let events = read_request(body.0, store.clock().now(), &matcher)?;
-    Ok((StatusCode::ACCEPTED, Json(store.publish(&events).await?)))
+    let events = read_publication(body.0, store.clock().now(), &matcher)?;
+    Ok((StatusCode::ACCEPTED, Json(store.publish_and_advise(&events).await?)))
 }

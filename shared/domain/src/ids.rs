@@ -34,9 +34,9 @@ impl EventId {
     /// The most characters in an id.
     pub const MAX_LENGTH: usize = 256;
 
-    /// A new random id.
+    /// A new id, a UUID of version 7. It sorts after every id that this process has made before.
     pub fn generate() -> Self {
-        Self(Uuid::new_v4().to_string().into())
+        Self(Uuid::now_v7().to_string().into())
     }
 
     /// The id that `text` spells, if it can be one.

@@ -15,6 +15,7 @@ pub mod metrics;
 pub mod publish;
 pub mod queue;
 mod rate;
+mod receipts;
 pub mod replay;
 pub mod runs;
 mod secrets;

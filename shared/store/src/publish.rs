@@ -32,6 +32,13 @@ pub struct Receipt {
     /// The deliveries queued for it. A duplicate has none.
     pub matched: usize,
     pub duplicate: bool,
+    /// Present on a duplicate whose bytes differ from those first published under its id. It was dropped all the same.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub conflict: bool,
+    /// Present when the event's `time` could not be read, or had no zone and was taken as UTC.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub warning: Option<&'static str>,
 }
 
 impl Store {
@@ -47,7 +54,7 @@ impl Store {
         for each in events {
             let duplicate = !known.insert(each.event.id.clone());
             let matched = if duplicate { 0 } else { each.webhooks.len() };
-            receipts.push(Receipt { id: each.event.id.clone(), matched, duplicate });
+            receipts.push(Receipt { id: each.event.id.clone(), matched, duplicate, conflict: false, warning: None });
             fresh.extend((!duplicate).then_some(each));
         }
         for chunk in chunks(&fresh) {

@@ -1,10 +1,12 @@
-//! Events as publishers send them. An event is validated once, in one pass, and is never written anew.
+//! Events as publishers send them. An event is validated once, in one pass. From then on it is bytes, which are never
+//! parsed and serialised again, so receivers get exactly what was published.
 
 mod error;
 mod filter;
 mod flag;
 mod keys;
 mod one;
+mod repeat;
 mod request;
 mod scan;
 mod time;
@@ -18,7 +20,9 @@ pub use self::filter::ValueFilter;
 pub use self::flag::with_dead_letter_flag;
 pub(crate) use self::keys::KeyId;
 pub(crate) use self::one::Scanned;
-pub use self::request::{read_own, read_request};
+pub use self::repeat::is_same_as_stored;
+pub use self::request::{Publication, read_own, read_publication, read_request};
+pub use self::time::TimeSource;
 pub(crate) use self::token::scalar_text;
 pub(crate) use self::values::{Value, Values, Wanted};
 use crate::clock::Millis;

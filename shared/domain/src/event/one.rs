@@ -7,7 +7,9 @@ use bytes::Bytes;
 
 use super::error::Place;
 use super::token::{scalar_text, skip_space};
-use super::{Event, EventError, KeyId, MAX_EVENT_BYTES, RESERVED_PREFIX, TYPE_KEY, Value, Values, Wanted, scan, time};
+use super::{
+    Event, EventError, KeyId, MAX_EVENT_BYTES, RESERVED_PREFIX, TYPE_KEY, TimeSource, Value, Values, Wanted, scan, time,
+};
 use crate::clock::Millis;
 use crate::ids::EventId;
 
@@ -22,6 +24,7 @@ pub(crate) struct Scanned<'a> {
     pub reserved: bool,
     /// Its place in the body.
     pub span: Range<usize>,
+    pub time_source: TimeSource,
     id: EventId,
     time: Millis,
     indexed_at: Millis,
@@ -46,7 +49,7 @@ impl<'a> Scanned<'a> {
         let text = place.body.get(..visible).unwrap_or_default();
         let mut seen = Seen { values: Vec::with_capacity(8), ..Seen::default() };
         let end = scan::object(text, place.start, &wanted.trie, &mut seen).map_err(|fault| {
-            // A word that the limit cuts is reported at its first letter.
+            // A fault near the limit means that the event is too large: a cut `false` is reported 5 bytes before it.
             let cut = visible < place.body.len() && fault.at + "false".len() > visible;
             if cut { place.too_large() } else { place.fault(fault) }
         })?;
@@ -70,18 +73,24 @@ impl<'a> Scanned<'a> {
             add("time", now.to_string(), "");
         }
         if !seen.any_member {
+            // No member follows, so the last comma must go.
             added.pop();
         }
 
         let values = Values::new(seen.values);
-        let instant = |span: Option<Range<usize>>| span.map(json).and_then(time::read).unwrap_or(now);
+        let instant = |span: Option<Range<usize>>| match span {
+            Some(span) => time::read(json(span)).unwrap_or((now, TimeSource::Unreadable)),
+            None => (now, TimeSource::Added),
+        };
+        let ((time, time_source), (indexed_at, _)) = (instant(seen.time), instant(seen.indexed_at));
         Ok(Self {
             reserved: values.at(wanted.event_type).iter().any(|value| value.text.starts_with(RESERVED_PREFIX)),
             values,
             span: place.start..end,
             id,
-            time: instant(seen.time),
-            indexed_at: instant(seen.indexed_at),
+            time,
+            time_source,
+            indexed_at,
             event_type: seen.event_type.map(json).and_then(scalar_text),
             added,
         })

@@ -5,25 +5,42 @@ use bytes::Bytes;
 use super::error::Place;
 use super::one::{Scanned, decode};
 use super::token::{Problem, skip_space};
-use super::{EventError, MAX_DELIVERIES, MAX_DELIVERY_BYTES, MAX_EVENT_BYTES, MAX_EVENTS, MAX_REQUEST_BYTES, Matched};
+use super::{
+    EventError, MAX_DELIVERIES, MAX_DELIVERY_BYTES, MAX_EVENT_BYTES, MAX_EVENTS, MAX_REQUEST_BYTES, Matched, TimeSource,
+};
 use crate::clock::Millis;
 use crate::interest::Matcher;
+
+/// The events of one request.
+#[derive(Debug, Default)]
+pub struct Publication {
+    /// In the request's order.
+    pub events: Vec<Matched>,
+    /// One for each event.
+    pub time_sources: Vec<TimeSource>,
+}
+
+/// The events of [`read_publication`] alone.
+pub fn read_request(body: Bytes, now: Millis, matcher: &Matcher) -> Result<Vec<Matched>, EventError> {
+    read_publication(body, now, matcher).map(|publication| publication.events)
+}
 
 /// Reads and matches a publisher's request: an object, an array of objects, or several of either, as in JSON Lines.
 ///
 /// Every limit of publishing is checked here, and one bad event refuses them all. Repeated ids are left in.
-pub fn read_request(body: Bytes, now: Millis, matcher: &Matcher) -> Result<Vec<Matched>, EventError> {
+pub fn read_publication(body: Bytes, now: Millis, matcher: &Matcher) -> Result<Publication, EventError> {
     if body.len() > MAX_REQUEST_BYTES {
         return Err(EventError::request_too_large());
     }
     let text = decode(&body)?;
-    let mut request = Request { body: &body, text, now, matcher, events: Vec::new(), deliveries: 0, delivery_bytes: 0 };
+    let mut request =
+        Request { body: &body, text, now, matcher, read: Publication::default(), deliveries: 0, delivery_bytes: 0 };
     let mut at = skip_gap(&body, 0);
     while let Some(&first) = body.get(at) {
         let end = if first == b'[' { request.array(at)? } else { request.event(at)? };
         at = skip_gap(&body, end);
     }
-    if request.events.is_empty() { Err(EventError::no_events()) } else { Ok(request.events) }
+    if request.read.events.is_empty() { Err(EventError::no_events()) } else { Ok(request.read) }
 }
 
 /// Reads and matches one event that was stored, or that Tidings itself publishes.
@@ -39,7 +56,7 @@ struct Request<'a> {
     text: &'a str,
     now: Millis,
     matcher: &'a Matcher,
-    events: Vec<Matched>,
+    read: Publication,
     deliveries: usize,
     delivery_bytes: usize,
 }
@@ -73,6 +90,7 @@ impl<'a> Request<'a> {
             return Err(place.reserved_type());
         }
         let end = scanned.span.end;
+        self.read.time_sources.push(scanned.time_source);
         let matched = Matched { webhooks: self.matcher.webhooks(&scanned), event: scanned.into_event(self.body) };
 
         // Counted as they come: the matches of a whole request could otherwise fill memory before it is refused.
@@ -81,12 +99,12 @@ impl<'a> Request<'a> {
         if place.number > 1 && (self.deliveries > MAX_DELIVERIES || self.delivery_bytes > MAX_DELIVERY_BYTES) {
             return Err(EventError::too_many_deliveries(place.number));
         }
-        self.events.push(matched);
+        self.read.events.push(matched);
         Ok(end)
     }
 
     fn next_place(&self, start: usize) -> Place<'a> {
-        Place { body: self.text, number: self.events.len() + 1, start }
+        Place { body: self.text, number: self.read.events.len() + 1, start }
     }
 }
 

@@ -62,3 +62,16 @@ async fn version_one_gives_the_same_answers_and_its_work_is_finished() {
     assert_eq!(receiver.ids(), ["lettered", "new", "queued", "retried"]);
     assert_eq!(stack.get(&format!("{WEBHOOKS}/{id}/deadletters/count")).await.expect(200)["count"], 0);
 }
+
+#[tokio::test]
+async fn an_event_that_version_one_stored_is_told_from_a_different_one() {
+    let stack = restore(&serde_json::from_str(include_str!("version-1.json")).unwrap()).await;
+    let stored = stack.request(reqwest::Method::GET, &format!("{EVENTS}/lettered")).send().await.unwrap();
+    let stored = stored.text().await.unwrap();
+    let (_added_time, rest) = stored.strip_prefix(r#"{"time":"#).unwrap().split_once(',').unwrap();
+
+    let answer = stack.publish(format!(r#"{stored} {{{rest} {{"id":"lettered"}}"#).as_str()).await;
+
+    let conflicts: Vec<_> = answer["events"].as_array().unwrap().iter().map(|it| it["conflict"] == true).collect();
+    assert_eq!((&answer["duplicates"], conflicts), (&json!(3), vec![false, false, true]));
+}
