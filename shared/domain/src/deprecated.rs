@@ -2,3 +2,6 @@
 
 #[deprecated(note = "renamed to `UrlRotation`")]
 pub type Turns = crate::delivery::UrlRotation;
+
+#[deprecated(note = "renamed to `FailedCall`")]
+pub type HealthFailure = crate::health::FailedCall;

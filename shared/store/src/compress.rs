@@ -13,7 +13,7 @@ thread_local! {
 }
 
 pub(crate) fn deflate(plain: &[u8]) -> Result<Vec<u8>, StoreError> {
-    // Room for input that does not shrink, so that one call is always enough.
+    // Large enough even for input that compression makes longer, so that one call always finishes.
     let mut packed = Vec::with_capacity(plain.len() + plain.len() / 4 + 128);
     let status = COMPRESSOR.with_borrow_mut(|compressor| {
         compressor.reset();

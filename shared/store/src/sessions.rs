@@ -1,6 +1,6 @@
-//! The console's sessions. Nothing is stored: a token is an API key and an expiry, sealed.
+//! The console's sessions. Nothing is stored: a session's token is the API key and an expiry, encrypted.
 //!
-//! So a token is no use as a key, and the key's revocation ends its sessions at once.
+//! So a stolen token cannot be used as an API key, and revoking the key ends its sessions at once.
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -9,7 +9,7 @@ use tidings_domain::scope::Scopes;
 
 use crate::{Store, StoreError};
 
-/// What a token is bound to, which also gives its format's version. No webhook has such an id.
+/// Authenticated with each token, so that nothing else encrypted by the same key passes for one. It names the format.
 const OWNER: &str = "session v1";
 const LIFETIME: Millis = 12 * HOUR;
 

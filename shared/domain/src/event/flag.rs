@@ -1,4 +1,4 @@
-//! Marks a redelivery, leaving every other byte as the publisher sent it.
+//! Adds the `deadletter` flag to a redelivered event, leaving every other byte as the publisher sent it.
 
 use std::ops::Range;
 
@@ -35,7 +35,7 @@ fn flagged(event: &[u8]) -> Option<Vec<u8>> {
     Some(flagged)
 }
 
-/// The one empty place in front of offset `at`.
+/// A single empty range at offset `at`: replacing it inserts text there.
 fn before(at: usize) -> Vec<Range<usize>> {
     std::iter::once(at..at).collect()
 }

@@ -10,7 +10,7 @@ use super::MAX_DEPTH;
 use super::keys::{KeyId, KeyTrie};
 use super::token::{self, Fault, Problem, skip_space};
 
-/// Is told what a scan comes across, in the order of the text.
+/// Receives what a scan finds, in the order of the text.
 pub(super) trait Visitor<'a> {
     /// A string, number or boolean at a wanted key.
     fn value(&mut self, _key: KeyId, _text: Cow<'a, str>) {}
@@ -67,7 +67,7 @@ impl<'a, V: Visitor<'a>> Scanner<'a, '_, V> {
         }
     }
 
-    /// An array adds nothing to the path: keys look through it.
+    /// An array adds nothing to the path: the key `a.b` also finds `b` in each object of an array `a`.
     fn array(&mut self, start: usize, path: Option<KeyId>, depth: usize) -> Result<usize, Fault> {
         let bytes = self.text.as_bytes();
         let mut at = enter(bytes, start, depth)?;

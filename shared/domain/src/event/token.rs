@@ -88,7 +88,7 @@ fn rest_of_string(bytes: &[u8], mut at: usize) -> Result<usize, Fault> {
 /// The offset of the next quote, backslash or control character, looking at sixteen bytes at a time.
 #[inline(always)]
 fn plain_run(bytes: &[u8], mut at: usize) -> usize {
-    // Said this way, the compiler checks the bounds once a turn.
+    // With the end worked out first, the compiler checks the bounds only once in each iteration.
     let chunks_end = bytes.len().saturating_sub(15);
     while at < chunks_end
         && let Some(chunk) = bytes.get(at..at + 16).and_then(<[u8]>::first_chunk)
@@ -151,7 +151,7 @@ pub(crate) fn scalar_text(json: &str) -> Option<Cow<'_, str>> {
     }
 }
 
-/// The text of a valid string's inside. Half a surrogate pair, which JSON allows, reads as U+FFFD.
+/// Decodes the escapes in what stands between a valid string's quotes. Half a surrogate pair, which JSON allows, reads as U+FFFD.
 pub(super) fn unescape(mut rest: &str) -> String {
     let mut text = String::with_capacity(rest.len());
     while let Some(backslash) = rest.find('\\') {

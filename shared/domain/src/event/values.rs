@@ -33,7 +33,7 @@ impl<'a> Values<'a> {
     }
 }
 
-/// Splits after the leading items that pass `test`, which no later one does.
+/// Splits off the leading items that pass `test`. No later item may pass it.
 fn split_while<T>(items: &[T], test: impl Fn(&T) -> bool) -> (&[T], &[T]) {
     // Most events give a handful of values, and walking those is quicker than bisecting.
     let count = if items.len() <= 16 {

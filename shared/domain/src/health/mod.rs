@@ -6,6 +6,9 @@ mod status;
 mod tally;
 
 pub use announcement::{announcement, is_about};
-pub use stats::{Failure, HourOfCalls, Latency, Stats, UrlStats};
+pub use stats::{FailedCall, HourOfCalls, Latency, Stats, UrlStats};
 pub use status::{Health, Status};
 pub use tally::{Call, Snapshot, hour_of};
+
+#[expect(deprecated)]
+pub use crate::deprecated::HealthFailure as Failure;

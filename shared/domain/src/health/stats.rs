@@ -24,7 +24,7 @@ pub struct Stats {
     #[schema(format = DateTime, required)]
     pub last_success: Option<String>,
     #[schema(required)]
-    pub last_failure: Option<Failure>,
+    pub last_failure: Option<FailedCall>,
     pub urls: BTreeMap<String, UrlStats>,
     /// The 24 hours, oldest first.
     pub hours: Vec<HourOfCalls>,
@@ -32,8 +32,7 @@ pub struct Stats {
 
 /// A failed call.
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
-#[schema(as = FailedCall)]
-pub struct Failure {
+pub struct FailedCall {
     /// The event's id.
     pub id: EventId,
     pub message: String,
@@ -112,7 +111,7 @@ impl Stats {
             max: hour.max,
             total_calls_last_24_hours: sum(snapshots, first, last, None).all().count,
             last_success: latest.iter().filter_map(|(_, latest)| latest.success).max().map(rfc3339),
-            last_failure: failures.max_by_key(|(_, call)| call.at).map(|(url, call)| Failure {
+            last_failure: failures.max_by_key(|(_, call)| call.at).map(|(url, call)| FailedCall {
                 id: call.event.clone(),
                 message: call.reason.clone(),
                 url: url.clone(),

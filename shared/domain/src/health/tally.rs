@@ -1,4 +1,7 @@
-//! Tallies of calls. Each instance keeps its own, and readers add them up.
+//! Tallies of calls. Each function instance keeps its own, and readers add them up.
+//!
+//! A [`Snapshot`] counts one instance's calls to one webhook in one hour, by URL. Health needs a finer grain than the
+//! hour, so the calls of the last few minutes (the *health window*) are also counted in ten short *slots*.
 
 use std::collections::BTreeMap;
 
@@ -47,11 +50,11 @@ pub(super) struct UrlTallies {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Latest {
     pub success: Option<Millis>,
-    pub failure: Option<FailedCall>,
+    pub failure: Option<LatestFailure>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct FailedCall {
+pub(super) struct LatestFailure {
     pub at: Millis,
     pub event: EventId,
     pub reason: String,
@@ -99,7 +102,7 @@ impl Snapshot {
             None => (Outcomes { successes: one, ..Default::default() }, Latest { success: Some(at), failure: None }),
             Some(reason) => (
                 Outcomes { failures: one, ..Default::default() },
-                Latest { success: None, failure: Some(FailedCall { at, event, reason }) },
+                Latest { success: None, failure: Some(LatestFailure { at, event, reason }) },
             ),
         };
         let width = (window / SLOTS).max(1);

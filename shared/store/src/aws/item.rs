@@ -15,7 +15,7 @@ pub(crate) const VERSION: i64 = 1;
 
 pub(crate) type Attributes = HashMap<String, AttributeValue>;
 
-/// An item or a key.
+/// The attributes of an item, or only those of its key.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Item {
     pub attributes: Attributes,
@@ -100,7 +100,7 @@ impl Item {
         self.number("expires").map_or(Millis::MAX, |seconds| seconds.saturating_mul(SECOND))
     }
 
-    /// DynamoDB goes on returning an expired item for days.
+    /// Whether the item has not expired. DynamoDB goes on returning an expired item for days.
     pub fn is_live(&self, now: Millis) -> bool {
         now < self.expires()
     }

@@ -1,4 +1,12 @@
-//! Index pages: writing them, and reading them back as one sequence in the order of time and id.
+//! Index pages, by which events are found by time.
+//!
+//! Events are stored under their ids, so DynamoDB cannot list them in order of time. Beside its events, each publish
+//! therefore writes a *page*: one item that lists their ids, types and times. The page's sort key starts with the second
+//! that those times fall in, and its partition is one of 32 shards, chosen at random to spread the writes.
+//!
+//! A search reads the span's pages from all shards. Within a second the pages are in no order, so an entry is given out
+//! only when every shard has been read past its second. An entry is a hint, since a write can fail or be repeated: the
+//! search confirms each against the stored event.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +20,7 @@ use super::{Axis, Position, Search};
 use crate::StoreError;
 use crate::aws::{Item, Pager, Table, sortable, unique_suffix};
 
-/// Writes go to the newest end of each shard, which DynamoDB cannot split, so there must be enough of them.
+/// New pages all go to the end of a shard's key range, so DynamoDB cannot spread a busy shard over more partitions.
 const SHARDS: u32 = 32;
 /// A type is cut to this many characters, so a search must confirm it on the event.
 const TYPE_PREFIX: usize = 48;
@@ -23,7 +31,7 @@ const ENTRIES_IN_A_PAGE: usize = 100;
 #[derive(Serialize, Deserialize)]
 struct Entry(EventId, Option<String>, Option<Millis>, Option<Millis>);
 
-/// What the index says of an event.
+/// The parts of an event that the index holds.
 pub(crate) struct Summary<'a> {
     pub id: EventId,
     pub event_type: Option<&'a str>,
@@ -83,6 +91,7 @@ pub(super) struct Candidate {
 /// The candidates of a search, in its order.
 pub(super) struct IndexScan<'a> {
     search: &'a Search,
+    now: Millis,
     types: Vec<String>,
     shards: Vec<Shard>,
     /// Read and not yet given out. A retried publish indexes an event twice; here the two become one.
@@ -91,12 +100,12 @@ pub(super) struct IndexScan<'a> {
 
 struct Shard {
     pager: Pager,
-    /// How far the shard is read, as a rank. More pages of that second may follow.
+    /// The [`rank`] of the last second that was read from the shard. More pages of that second may follow.
     reached: i64,
 }
 
 impl<'a> IndexScan<'a> {
-    pub fn new(table: &Table, search: &'a Search) -> Self {
+    pub fn new(table: &Table, search: &'a Search, now: Millis) -> Self {
         let (mut from, mut to) = (search.from, search.to);
         match &search.after {
             Some(after) if search.descending => to = to.min(after.time),
@@ -113,10 +122,10 @@ impl<'a> IndexScan<'a> {
         };
         let shards = if from <= to { (0..SHARDS).map(shard).collect() } else { Vec::new() };
         let types = search.event_types.iter().map(|name| type_prefix(name)).collect();
-        Self { search, types, shards, waiting: BTreeMap::new() }
+        Self { search, now, types, shards, waiting: BTreeMap::new() }
     }
 
-    /// The next candidates, at most `wanted` of them wanted. Empty at the end only.
+    /// The next candidates, up to the one that makes `wanted` of the right type. Empty only at the end.
     pub async fn next(&mut self, wanted: usize) -> Result<Vec<Candidate>, StoreError> {
         loop {
             let settled = self.take_settled(wanted);
@@ -154,7 +163,9 @@ impl<'a> IndexScan<'a> {
         let descending = self.search.descending;
         let lagging = self.shards.iter_mut().filter(|shard| shard.reached <= median);
         let reads: Vec<_> = lagging.map(|shard| shard.read(descending)).collect();
-        for page in try_join_all(reads).await?.iter().flatten() {
+        let now = self.now;
+        // The events of an expired page have expired too, and are not worth reading.
+        for page in try_join_all(reads).await?.iter().flatten().filter(|page| page.is_live(now)) {
             for entry in page.json::<Vec<Entry>>("entries")? {
                 self.consider(entry);
             }
@@ -191,7 +202,7 @@ impl Shard {
     }
 }
 
-/// Grows in the direction of the search.
+/// A second as a number that grows as the search goes on, whichever way it goes.
 fn rank(second: i64, descending: bool) -> i64 {
     if descending { -second } else { second }
 }

@@ -37,7 +37,7 @@ impl<'a> Events<'a> {
         self.table().get(key(id)).await?.filter(|item| item.is_live(now)).as_ref().map(read).transpose()
     }
 
-    /// Those of these distinct ids' events that are still kept.
+    /// The events with these ids that are still kept. No id may be given twice.
     pub(crate) async fn get_many(self, ids: &[&EventId]) -> Result<HashMap<EventId, Event>, StoreError> {
         let now = self.store.now();
         let items = self.table().get_many(ids.iter().copied().map(key).collect(), None).await?;
@@ -48,7 +48,7 @@ impl<'a> Events<'a> {
             .collect()
     }
 
-    /// Those of these distinct ids that were stored before.
+    /// The ids and times of those events that are already stored. No id may be given twice.
     pub(crate) async fn known(self, ids: &[&EventId]) -> Result<Vec<Summary<'static>>, StoreError> {
         let now = self.store.now();
         let items = self.table().get_many(ids.iter().copied().map(key).collect(), Some("pk, v, expires, t, i")).await?;
@@ -69,7 +69,7 @@ impl<'a> Events<'a> {
         self.table().put_many(items).await
     }
 
-    /// Makes sure that stored events can be found by time. Searches take two entries for an event as one.
+    /// Indexes stored events again, in case their first page was never written. A search ignores a second entry.
     pub(crate) async fn reindex(self, known: Vec<Summary<'_>>) -> Result<(), StoreError> {
         self.table().put_many(self.pages(known)?).await
     }

@@ -75,10 +75,10 @@ impl Events<'_> {
         let began = Instant::now();
         let of_type = (!search.event_types.is_empty()).then(|| ValueFilter::new("event_type", &search.event_types));
         let passes = |event: &Event| search.filters.iter().chain(&of_type).all(|filter| filter.passes(&event.bytes));
-        let mut scan = IndexScan::new(self.table(), search);
+        let mut scan = IndexScan::new(self.table(), search, self.store.now());
         let (mut found, mut bytes) = (Found::default(), 0);
         loop {
-            // One more than fits tells whether more follow.
+            // Ask for one event more than the page holds, to learn whether another page follows.
             let lacking = search.size.saturating_sub(found.events.len()) + 1;
             let wanted = if search.filters.is_empty() { lacking.min(EVENTS_IN_A_READ) } else { EVENTS_IN_A_READ };
             let candidates = scan.next(wanted).await?;

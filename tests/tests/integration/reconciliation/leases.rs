@@ -2,7 +2,7 @@
 
 use futures::future::join_all;
 use serde_json::json;
-use tidings_infra::{Function, Service};
+use tidings_infra::{Function, Hook, Service};
 
 use super::*;
 use crate::support::{Respond, until};
@@ -98,4 +98,19 @@ async fn one_slow_run_holds_up_no_other() {
     assert_eq!(slow.stack.flush(&other_id).await["status"], "completed");
 
     assert_eq!(slow.run().await["status"], "running");
+}
+
+#[tokio::test]
+async fn a_panic_in_a_redelivery_is_logged_as_a_panic_and_keeps_the_letter() {
+    let hook = Hook::new(|call, next| async move {
+        let is_of_letters = call.json()["TableName"].as_str().is_some_and(|name| name.contains("DeadLetters"));
+        assert!(!(is_of_letters && call.operation == "GetItem"), "a bug, made for this test");
+        Ok(next.run(&call).await)
+    });
+    let outage = Outage::on(TestStack::with(|options| options.hook = Some(hook)).await, 1, json!({})).await;
+
+    outage.start_flush("").await;
+
+    until("the panic to be logged", async || outage.stack.logs().contains("a redelivery panicked")).await;
+    assert_eq!(outage.letters().await, ["e00"]);
 }
