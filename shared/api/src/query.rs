@@ -33,7 +33,8 @@ impl Query {
         };
         let advice = match nearest(name, known) {
             Some(nearest) => format!("The nearest name is `{nearest}`."),
-            None => "This route takes none.".to_owned(),
+            None if known.is_empty() => "This route takes none.".to_owned(),
+            None => format!("This route takes `{}`.", known.join("`, `")),
         };
         Err(ApiError::bad_request("invalid_parameter", format!("The parameter {} is unknown. {advice}", quoted(name))))
     }
@@ -175,5 +176,7 @@ mod tests {
     fn an_unknown_parameter_gets_the_nearest_name() {
         let error = Query::parse("size=1&eventid=2").allow_only(&["size", "eventId"]).unwrap_err();
         assert_eq!(error.description, "The parameter \"eventid\" is unknown. The nearest name is `eventId`.");
+        let error = Query::parse("colour=red").allow_only(&["eventId", "limit"]).unwrap_err();
+        assert_eq!(error.description, "The parameter \"colour\" is unknown. This route takes `eventId`, `limit`.");
     }
 }

@@ -7,6 +7,11 @@ use serde_json::value::RawValue;
 
 use super::{Invalid, Kind, Node};
 
+/// The Jaro-Winkler similarity from which one name is taken for a misspelling of another.
+const CLOSE: f64 = 0.82;
+/// A name is also close to one that holds it, as `secret` is to `client_secret`, if it is this long.
+const SHORTEST_PART: usize = 4;
+
 impl<'a> Node<'a> {
     /// Reads an object's members in order, whatever their names. Null members are kept.
     pub fn members(&self) -> Result<Vec<(String, Node<'a>)>, Invalid> {
@@ -92,11 +97,19 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// The name among `known` that `name` is most like.
+/// The name among `known` that `name` is most like, if any is close enough to have been meant.
 pub fn nearest<'k>(name: &str, known: &[&'k str]) -> Option<&'k str> {
-    let name: String = name.chars().take(64).flat_map(char::to_lowercase).collect();
-    let likeness = |candidate: &str| strsim::jaro_winkler(&name, &candidate.to_lowercase());
-    known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    let plain = |name: &str| name.chars().take(64).collect::<String>().to_lowercase().replace(['_', '-'], "");
+    let name = plain(name);
+    let likeness = |candidate: &str| {
+        let candidate = plain(candidate);
+        let is_part = |part: &str, whole: &str| part.len() >= SHORTEST_PART && whole.contains(part);
+        let floor = if is_part(&name, &candidate) || is_part(&candidate, &name) { CLOSE } else { 0.0 };
+        strsim::jaro_winkler(&name, &candidate).max(floor)
+    };
+    let scored = known.iter().map(|candidate| (*candidate, likeness(candidate)));
+    let best = scored.filter(|(_, likeness)| *likeness >= CLOSE).max_by(|(_, a), (_, b)| a.total_cmp(b));
+    best.map(|(candidate, _)| candidate)
 }
 
 /// A user's field name is shortened and escaped, since the path ends up in messages.

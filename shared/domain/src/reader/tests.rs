@@ -46,3 +46,24 @@ fn comments_and_trailing_commas_are_called_by_name() {
 fn a_complaint_never_repeats_a_value() {
     assert!(!complaint(r#"{"items":"hunter2"}"#).contains("hunter2"));
 }
+
+#[test]
+fn only_a_close_name_is_suggested() {
+    let known = ["client_id", "client_secret", "scope", "audience", "token_endpoint", "retrySchedule", "name", "urls"];
+    for (typed, meant) in [
+        ("audiance", Some("audience")),
+        ("clientID", Some("client_id")),
+        ("secret", Some("client_secret")),
+        ("retries", Some("retrySchedule")),
+        ("nmae", Some("name")),
+        ("URL", Some("urls")),
+        ("colour", None),
+        ("grant_type", None),
+        ("tenant", None),
+        ("x", None),
+        ("", None),
+    ] {
+        assert_eq!(nearest(typed, &known), meant, "{typed}");
+    }
+    assert_eq!(complaint(r#"{"colour":1}"#), "colour is not a known field: remove it.");
+}
