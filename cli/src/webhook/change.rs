@@ -69,6 +69,7 @@ pub async fn create(client: &Client, args: CreateArgs, format: Format) -> Result
     }
     say!("Created webhook {} ({})", webhook.name, webhook.id);
     show::routing(&webhook);
+    show::suggest_sensitive_urls(&webhook);
     hint!("Try it with: tidings webhook test {}", webhook.word());
     Ok(())
 }
@@ -135,6 +136,7 @@ pub async fn apply(client: &Client, sources: &[Source], charset: Charset, format
                 webhook.name,
                 webhook.id
             );
+            show::suggest_sensitive_urls(&webhook);
         }
         if existing.is_some_and(|before| before.delivery.paused) && !webhook.delivery.paused {
             hint!("{} was paused, and no longer is.", webhook.name);

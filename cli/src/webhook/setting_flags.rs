@@ -12,6 +12,9 @@ use tidings_domain::webhook::Webhook;
 pub const GROUP: &str = "settings";
 
 pub const FLAGS: &[Flag] = &[
+    Flag::switch("sensitive-urls", "sensitiveUrls")
+        .help("Never show the URLs' paths and queries again, because they hold a credential")
+        .shown("Sensitive URLs", "their paths and queries are hidden"),
     Flag::value("expect", "STATUS,...", "expectedStatus")
         .help("The statuses that count as delivered [default: any 2xx]"),
     Flag::value("timeout", "SECONDS", "delivery.timeoutSeconds").help("How long to wait for an answer"),

@@ -4,6 +4,7 @@ use anyhow::Result;
 use console::style;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::IgnoredAny;
+use tidings_domain::webhook::looks_like_credential;
 
 use super::find::search;
 use super::model::{Count, Health, Webhook};
@@ -71,6 +72,7 @@ pub async fn show(client: &Client, webhook: &Webhook, format: Format) -> Result<
     }
     delivery(webhook);
     field("Recovery", recovery(webhook));
+    suggest_sensitive_urls(webhook);
     suggest_flush(webhook, &letters);
     Ok(())
 }
@@ -127,6 +129,14 @@ fn recovery(webhook: &Webhook) -> String {
         text += "; deliveries that the receiver fails are discarded";
     }
     text
+}
+
+/// Says how to hide the URLs, if one of them seems to hold a token.
+pub fn suggest_sensitive_urls(webhook: &Webhook) {
+    if webhook.urls.iter().any(|url| looks_like_credential(url.raw())) {
+        let command = format!("tidings webhook update {} --sensitive-urls", webhook.word());
+        hint!("A URL looks like a credential, and every key that can read sees it. Hide it with: {command}");
+    }
 }
 
 /// Says how to redeliver the dead letters, if there are any.

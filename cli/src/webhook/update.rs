@@ -9,6 +9,7 @@ use super::change::{apply, save};
 use super::find::find;
 use super::flags::{Settings, blame_flag};
 use super::setting_flags::GROUP;
+use super::show::suggest_sensitive_urls;
 use crate::client::Client;
 use crate::input::{Charset, Source};
 use crate::terminal::{Format, json, say};
@@ -62,5 +63,6 @@ pub async fn update(client: &Client, args: UpdateArgs, format: Format) -> Result
         return json::print(&saved.json);
     }
     say!("Updated webhook {} ({})", saved.name, saved.id);
+    suggest_sensitive_urls(&saved);
     Ok(())
 }

@@ -62,6 +62,21 @@ fn update_changes_the_settings_given_and_can_lift_a_limit() {
 }
 
 #[test]
+fn a_url_that_looks_like_a_credential_can_be_hidden_and_survives_a_pause() {
+    let server = Server::start();
+    let listener = server.listen("--json");
+    let url = format!("{}/in?token=s3cret", listener.url.trim_end_matches('/'));
+    let created = server.tidings(&format!("webhook create hook --url {url}")).output().unwrap();
+    assert_says(&String::from_utf8_lossy(&created.stderr), &["tidings webhook update hook --sensitive-urls"]);
+
+    for command in ["update hook --sensitive-urls", "pause hook", "resume hook", "show hook", "list", "test hook"] {
+        assert!(!server.tidings(&format!("webhook {command} --json")).ok().contains("s3cret"), "{command}");
+    }
+    assert_says(&listener.next().to_string(), &["/in?token=s3cret"]);
+    assert_says(&server.tidings("webhook update hook --sensitive-urls=false").refused(), &["in --url", "given whole"]);
+}
+
+#[test]
 fn update_with_no_setting_flag_applies_files() {
     let server = Server::start();
     server.write("a.json", configuration("a", &server.listen("").url, "1"));

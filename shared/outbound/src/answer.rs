@@ -2,8 +2,15 @@
 
 use std::time::Duration;
 
-use reqwest::Response;
+use http::header::RETRY_AFTER;
+use http_body_util::BodyExt;
+use percent_encoding::percent_decode_str;
+use tidings_domain::clock::Millis;
+use tidings_domain::delivery::parse_retry_after;
 use tokio::time::{Instant, timeout_at};
+use url::{Position, Url};
+
+use crate::client::Response;
 
 /// Reading an ordinary answer to its end lets the connection be used again.
 const MAX_READ_BYTES: usize = 64 * 1024;
@@ -11,6 +18,8 @@ const MAX_READ_TIME: Duration = Duration::from_secs(1);
 const RECORDED_BYTES: usize = 1024;
 /// Hiding anything shorter would garble answers, and by that give the secret away.
 const MIN_SECRET_BYTES: usize = 4;
+/// A shorter piece of a URL is more likely a word, such as `events`, than a token.
+const MIN_URL_PIECE_BYTES: usize = 8;
 const HIDDEN: &[u8] = b"[hidden]";
 
 /// Reads a receiver's body for a second at most. The status has already decided the attempt.
@@ -23,13 +32,20 @@ pub async fn read(response: &mut Response, deadline: Instant) -> Vec<u8> {
     let mut body = Vec::new();
     let reading = async {
         while body.len() < MAX_READ_BYTES
-            && let Ok(Some(chunk)) = response.chunk().await
+            && let Some(Ok(frame)) = response.body_mut().frame().await
         {
+            let chunk = frame.into_data().unwrap_or_default();
             body.extend_from_slice(&chunk[..chunk.len().min(MAX_READ_BYTES - body.len())]);
         }
     };
     let _ = timeout_at(deadline, reading).await;
     body
+}
+
+/// The wait that an answer asks for. A date that has just passed is still such a request, for no time.
+pub fn retry_after(response: &Response, now: Millis) -> Option<Duration> {
+    let header = response.headers().get(RETRY_AFTER)?.to_str().ok()?;
+    parse_retry_after(header, now).or_else(|| httpdate::parse_http_date(header).is_ok().then_some(Duration::ZERO))
 }
 
 /// Our credentials, in the spellings in which a receiver is likely to echo them.
@@ -50,6 +66,16 @@ impl Redactor {
                     self.spellings.push(spelling);
                 }
             }
+        }
+    }
+
+    /// Hides a URL's path and query: together, apart, and each long segment or value alone.
+    pub fn add_url(&mut self, url: &Url) {
+        let (path, query) = (url.path(), url.query().unwrap_or_default());
+        let pieces = path.split('/').chain(query.split(['&', '='])).filter(|piece| piece.len() >= MIN_URL_PIECE_BYTES);
+        for secret in [&url[Position::BeforePath..], path, query].into_iter().chain(pieces) {
+            self.add(secret);
+            self.add(&percent_decode_str(secret).decode_utf8_lossy());
         }
     }
 

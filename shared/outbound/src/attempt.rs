@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::{AUTHORIZATION, RETRY_AFTER};
+use http::header::AUTHORIZATION;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use reqwest::Response;
 use tidings_domain::clock::Millis;
-use tidings_domain::delivery::{Outcome, parse_retry_after};
+use tidings_domain::delivery::Outcome;
 use tidings_domain::webhook::{Authentication, Webhook};
 use tokio::time::{Instant, timeout_at};
 
 use crate::answer::{self, Redactor};
+use crate::client::Response;
 use crate::error::AttemptError;
 use crate::target::Target;
 use crate::token::Token;
@@ -31,6 +31,8 @@ pub struct Attempt<'a> {
     pub response: Option<Response>,
     body: Vec<u8>,
     pub failure: Option<AttemptError>,
+    /// Whether the receiver refused a token that the next call will not use.
+    pub fresh_token_may_help: bool,
 }
 
 impl<'a> Attempt<'a> {
@@ -44,19 +46,34 @@ impl<'a> Attempt<'a> {
     ) -> Self {
         let started = Instant::now();
         let deadline = started + Duration::from_secs(webhook.delivery.timeout_seconds.into());
-        let (token, response, body, failure) = (None, None, Vec::new(), None);
-        Self { outbound, webhook, target, url_index, call, started, deadline, token, response, body, failure }
+        Self {
+            outbound,
+            webhook,
+            target,
+            url_index,
+            call,
+            started,
+            deadline,
+            token: None,
+            response: None,
+            body: Vec::new(),
+            failure: None,
+            fresh_token_may_help: false,
+        }
     }
 
-    /// Calls the receiver, and does so once more with a new token if it refuses the first.
-    pub async fn run(mut self) -> Self {
-        for _ in 0..2 {
+    /// Calls the receiver, and again while a fresh token may help, up to `most_calls` in all.
+    pub async fn run(mut self, most_calls: u32) -> Self {
+        for _ in 0..most_calls {
             self.failure = self.call_receiver().await.err();
-            match (&self.token, &self.failure) {
+            self.fresh_token_may_help = match (&self.token, &self.failure) {
                 (Some(token), Some(AttemptError::Status(StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN))) => {
-                    self.target.tokens.discard(token);
+                    self.target.tokens.note_refusal(token, self.outbound.clock.now())
                 }
-                _ => break,
+                _ => false,
+            };
+            if !self.fresh_token_may_help {
+                break;
             }
         }
         self
@@ -68,7 +85,8 @@ impl<'a> Attempt<'a> {
         let url = url.ok_or_else(|| AttemptError::Connection("the saved URL cannot be read; save it again".into()))?;
         if let Authentication::OAuth(oauth) = &self.webhook.authentication {
             // Boxed, so that the far commoner call without OAuth has a small future.
-            let token = Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline)).await?;
+            let token =
+                Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline, self.call.obey_breaker)).await?;
             // An earlier answer goes with its token: the new one could not hide an echo of the old.
             (self.token, self.response, self.body) = (Some(token), None, Vec::new());
         }
@@ -109,16 +127,21 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn into_outcome(self, now: Millis) -> Outcome {
-        let refusal = self.response.as_ref().filter(|_| self.failure.is_some());
-        let retry_after = refusal.and_then(|response| response.headers().get(RETRY_AFTER)?.to_str().ok());
+        let retry_after = match (&self.failure, &self.response) {
+            (Some(AttemptError::Token { retry_after, .. }), _) => *retry_after,
+            (Some(_), Some(response)) => answer::retry_after(response, now),
+            _ => None,
+        };
         Outcome {
             url: self.webhook.urls.get(self.url_index).cloned().unwrap_or_default(),
             called: self.response.is_some() || self.failure.as_ref().is_none_or(AttemptError::receiver_was_tried),
             skipped: false,
+            breaker_cause: None,
             status: self.response.as_ref().map(|response| response.status().as_u16()),
             failure: self.failure.as_ref().map(AttemptError::to_string),
             duration_ms: u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX),
-            retry_after: retry_after.and_then(|header| parse_retry_after(header, now)),
+            retry_after,
+            fresh_token_may_help: self.fresh_token_may_help,
             answer: self.excerpt(&self.body),
         }
     }

@@ -5,8 +5,8 @@ use std::io;
 use std::time::Duration;
 
 use http::StatusCode;
+use hyper_util::client::legacy;
 use tidings_domain::address::Refused;
-use tidings_domain::clock;
 use tidings_domain::delivery::Breaker;
 
 /// Why an attempt failed. Its text starts with the reason's name, and holds no secret, path, query or answer.
@@ -26,8 +26,12 @@ pub enum AttemptError {
     Redirect(StatusCode),
     #[error("refused address: {0}")]
     RefusedAddress(Refused),
-    #[error("token: the OAuth token endpoint {0}")]
-    Token(String),
+    #[error("token: the OAuth token endpoint {cause}")]
+    Token {
+        cause: String,
+        /// How long it will be before the endpoint is tried again.
+        retry_after: Option<Duration>,
+    },
     #[error("breaker: not called, after {} timeouts, connection errors or 5xx answers in a row", Breaker::THRESHOLD)]
     Breaker,
 }
@@ -45,7 +49,12 @@ impl AttemptError {
 
     /// Whether the attempt got as far as trying the receiver.
     pub fn receiver_was_tried(&self) -> bool {
-        !matches!(self, Self::RefusedAddress(_) | Self::Token(_) | Self::Breaker)
+        !matches!(self, Self::RefusedAddress(_) | Self::Token { .. } | Self::Breaker)
+    }
+
+    /// Whether the receiver refused the event itself, which says nothing against the URL.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::Status(status) if matches!(status.as_u16(), 400 | 409 | 413 | 422))
     }
 
     /// Whether this counts towards opening the breaker.
@@ -58,17 +67,15 @@ impl AttemptError {
     }
 }
 
-impl From<reqwest::Error> for AttemptError {
-    fn from(error: reqwest::Error) -> Self {
-        // A URL's path or query may be a secret.
-        let error = error.without_url();
+impl From<legacy::Error> for AttemptError {
+    fn from(error: legacy::Error) -> Self {
         let mut cause: &(dyn Error + 'static) = &error;
         loop {
             if let Some(failure) = cause.downcast_ref::<Self>() {
                 return failure.clone();
             }
             if let Some(tls) = cause.downcast_ref::<rustls::Error>() {
-                return Self::Tls(explain_tls(tls));
+                return Self::Tls(crate::tls::explain(tls));
             }
             // An `io::Error` leaves the error that it wraps out of the chain of sources.
             let wrapped = cause.downcast_ref::<io::Error>().and_then(io::Error::get_ref);
@@ -77,22 +84,5 @@ impl From<reqwest::Error> for AttemptError {
                 None => return Self::Connection(cause.to_string()),
             }
         }
-    }
-}
-
-fn explain_tls(error: &rustls::Error) -> String {
-    match error {
-        rustls::Error::InvalidCertificate(rustls::CertificateError::UnknownIssuer) => {
-            "the certificate's issuer is not trusted; have the server send its whole chain, or give a private CA to \
-             `--extra-ca` locally or to the `ExtraCaPem` parameter on AWS"
-                .into()
-        }
-        rustls::Error::InvalidCertificate(rustls::CertificateError::ExpiredContext { not_after, .. }) => {
-            let expiry = clock::millis(Duration::from_secs(not_after.as_secs()));
-            format!("the certificate expired at {}", clock::rfc3339(expiry))
-        }
-        rustls::Error::InvalidMessage(_) => "the server does not speak TLS; check the URL's scheme and port".into(),
-        // The text can quote every name in a stranger's certificate.
-        other => other.to_string().chars().filter(|character| !character.is_control()).take(300).collect(),
     }
 }

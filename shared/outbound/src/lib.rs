@@ -9,6 +9,7 @@ mod target;
 mod test_event;
 mod tls;
 mod token;
+mod token_cache;
 
 use std::io;
 use std::net::IpAddr;
@@ -29,6 +30,9 @@ use error::AttemptError;
 use resolver::GuardedResolver;
 use target::Targets;
 
+/// The first call, and one more with a fresh token if the receiver refuses the first.
+const CALLS_PER_ATTEMPT: u32 = 2;
+
 /// Calls receivers. Clones share connections, tokens, URL rotations and breakers, so make one for each instance.
 #[derive(Clone)]
 pub struct Outbound {
@@ -46,7 +50,8 @@ pub struct Call<'a> {
     pub body: Bytes,
     /// URLs that have already failed this delivery, oldest first. Another is preferred.
     pub avoid_urls: &'a [String],
-    /// Whether an open breaker may fail the attempt without a call. Runs and probes always call.
+    /// Whether an open breaker, or the back-off from a failing token endpoint, may fail the attempt
+    /// without a call. Runs and probes always call.
     pub obey_breaker: bool,
 }
 
@@ -59,7 +64,7 @@ pub enum SetupError {
     /// TLS could not be configured.
     #[error("TLS could not be set up: {0}")]
     Tls(#[from] rustls::Error),
-    /// The HTTP client could not be built.
+    /// No longer returned: building the HTTP client cannot fail.
     #[error("the HTTP client could not be built: {0}")]
     Client(#[from] reqwest::Error),
 }
@@ -81,25 +86,36 @@ impl Outbound {
     }
 
     fn build(resolver: GuardedResolver, extra_ca_pem: Option<&str>, clock: Clock) -> Result<Self, SetupError> {
-        let client = Client::new(resolver, tls::config(extra_ca_pem)?)?;
+        let client = Client::new(resolver, tls::config(extra_ca_pem)?);
         Ok(Self { client: Arc::new(client), targets: Arc::default(), clock })
     }
 
     /// Makes one attempt at the next URL in the rotation, within the webhook's timeout. A failure is an outcome too.
     pub async fn post(&self, webhook: &Webhook, call: Call<'_>) -> Outcome {
+        self.attempt(webhook, call, CALLS_PER_ATTEMPT).await
+    }
+
+    /// Like [`Outbound::post`], for a caller that counts every call against a rate.
+    ///
+    /// A refused OAuth token is not followed at once by a call with a fresh one. If such a call is
+    /// worth making, [`Outcome::fresh_token_may_help`] is set: post again when the rate allows.
+    pub async fn post_once(&self, webhook: &Webhook, call: Call<'_>) -> Outcome {
+        self.attempt(webhook, call, 1).await
+    }
+
+    async fn attempt(&self, webhook: &Webhook, call: Call<'_>, most_calls: u32) -> Outcome {
         let target = self.targets.get_or_insert(webhook);
         let (index, admitted) = target.choose_url(call.avoid_urls, call.obey_breaker, self.clock.now());
         if !admitted {
             let url = webhook.urls.get(index).cloned().unwrap_or_default();
-            return Outcome {
-                url,
-                skipped: true,
-                failure: Some(AttemptError::Breaker.to_string()),
-                ..Outcome::default()
-            };
+            let (failure, breaker_cause) = (Some(AttemptError::Breaker.to_string()), target.breaker_cause());
+            return Outcome { url, skipped: true, failure, breaker_cause, ..Outcome::default() };
         }
-        let attempt = Attempt::begin(self, webhook, &target, index, &call).run().await;
-        target.record(index, attempt.failure.as_ref(), self.clock.now());
+        let attempt = Attempt::begin(self, webhook, &target, index, &call).run(most_calls).await;
+        // A stale token is no fault of the URL.
+        if !attempt.fresh_token_may_help {
+            target.record(index, attempt.failure.as_ref(), self.clock.now());
+        }
         attempt.into_outcome(self.clock.now())
     }
 }

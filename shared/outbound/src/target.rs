@@ -10,11 +10,12 @@ use tidings_domain::clock::Millis;
 use tidings_domain::delivery::{Breaker, UrlRotation};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::{Authentication, Webhook};
-use url::Url;
 
 use crate::answer::Redactor;
+use crate::client::{Destination, base_headers};
 use crate::error::AttemptError;
-use crate::token::{TokenCache, basic_authorization};
+use crate::token::basic_authorization;
+use crate::token_cache::TokenCache;
 
 /// At least this many recently called webhooks are remembered, and at most twice as many.
 const GENERATION_SIZE: usize = 2048;
@@ -25,17 +26,19 @@ const HEADERS_PER_CALL: usize = 8;
 pub struct Target {
     modified: Millis,
     /// In the webhook's order. They were checked when saved, so `None` means a damaged record.
-    pub urls: Vec<Option<Url>>,
+    pub urls: Vec<Option<Destination>>,
     /// The headers that are the same in every call.
     pub headers: HeaderMap,
     pub redactor: Redactor,
     pub tokens: TokenCache,
     state: Mutex<(UrlRotation, Breaker)>,
+    /// The latest failure that counted towards the breaker.
+    breaker_cause: Mutex<Option<AttemptError>>,
 }
 
 impl Target {
     pub fn new(webhook: &Webhook) -> Self {
-        let mut headers = HeaderMap::with_capacity(webhook.headers.len() + HEADERS_PER_CALL);
+        let mut headers = base_headers(webhook.headers.len() + HEADERS_PER_CALL);
         let mut redactor = Redactor::default();
         let mut set = |name: &str, value: &str, sensitive: bool| {
             if let (Ok(name), Ok(mut header)) = (HeaderName::try_from(name), HeaderValue::try_from(value)) {
@@ -54,13 +57,18 @@ impl Target {
             set(AUTHORIZATION.as_str(), &basic_authorization(basic.username.expose(), basic.password.expose()), true);
             redactor.add(if basic.username_is_secret() { &basic.username } else { &basic.password }.expose());
         }
+        let urls: Vec<_> = webhook.urls.iter().map(|url| Destination::parse(url)).collect();
+        if webhook.options.sensitive_urls {
+            urls.iter().flatten().for_each(|destination| redactor.add_url(destination.url()));
+        }
         Self {
             modified: webhook.modified,
-            urls: webhook.urls.iter().map(|url| Url::parse(url).ok()).collect(),
+            urls,
             headers,
             redactor,
             tokens: TokenCache::default(),
             state: Mutex::new((UrlRotation::new(&webhook.urls), Breaker::default())),
+            breaker_cause: Mutex::default(),
         }
     }
 
@@ -75,14 +83,23 @@ impl Target {
         (rotation.pick(avoid_urls, now), true)
     }
 
+    /// Why the latest call that counted towards the breaker failed.
+    pub fn breaker_cause(&self) -> Option<String> {
+        self.breaker_cause.lock().as_ref().map(AttemptError::to_string)
+    }
+
     /// Notes how an attempt at the URL at `index` went.
     pub fn record(&self, index: usize, failure: Option<&AttemptError>, now: Millis) {
         let (rotation, breaker) = &mut *self.state.lock();
         match failure {
             // Says nothing of the receiver.
-            Some(AttemptError::Token(_)) => return,
+            Some(AttemptError::Token { .. }) => return,
             Some(AttemptError::RefusedAddress(_)) => {}
-            Some(failure) if failure.means_unavailable() => breaker.record_unavailable(now),
+            Some(failure) if failure.means_unavailable() => {
+                breaker.record_unavailable(now);
+                *self.breaker_cause.lock() = Some(failure.clone());
+            }
+            Some(failure) if failure.is_refusal() => return breaker.record_available(),
             _ => breaker.record_available(),
         }
         rotation.record(index, failure.is_none(), now);
@@ -146,6 +163,17 @@ mod tests {
             assert!(Arc::ptr_eq(&first, &targets.get_or_insert(&busy)));
         }
         assert!(targets.get(&idle).is_none());
+    }
+
+    #[test]
+    fn refused_events_do_not_suspend_a_url_and_the_breaker_remembers_its_cause() {
+        let target = Target::new(&Webhook { urls: vec!["a".into(), "b".into()], ..webhook() });
+        let answered = |status| AttemptError::Status(http::StatusCode::from_u16(status).unwrap());
+        for (status, next_urls) in [(422, [0, 1]), (503, [1, 1])] {
+            (0..3).for_each(|_| target.record(0, Some(&answered(status)), 0));
+            assert_eq!([(); 2].map(|()| target.choose_url(&[], true, 0).0), next_urls);
+        }
+        assert_eq!(target.breaker_cause().unwrap(), "status: answered 503 Service Unavailable");
     }
 
     #[test]

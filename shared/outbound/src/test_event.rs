@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use crate::attempt::Attempt;
 use crate::target::Target;
-use crate::{Call, Outbound};
+use crate::{CALLS_PER_ATTEMPT, Call, Outbound};
 
 /// What came of sending a test event.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -20,7 +20,7 @@ pub struct TestReport {
     /// The test event's id, which the receiver saw as `X-Webhook-ID`.
     #[serde(rename = "requestID")]
     pub request_id: EventId,
-    /// The URL that was called: the webhook's first.
+    /// The URL that was called: the webhook's first. Only its origin under `sensitiveUrls`.
     pub url: String,
     /// The receiver's status, if it answered.
     pub status_code: Option<u16>,
@@ -47,7 +47,7 @@ impl Outbound {
         let call = Call { event_id: &request_id, body: event.to_string().into(), avoid_urls: &[], obey_breaker: false };
         // Not inserted: a configuration that is only being tried must not displace the saved one.
         let target = self.targets.get(webhook).unwrap_or_else(|| Arc::new(Target::new(webhook)));
-        let attempt = Attempt::begin(self, webhook, &target, 0, &call).run().await;
+        let attempt = Attempt::begin(self, webhook, &target, 0, &call).run(CALLS_PER_ATTEMPT).await;
         if attempt.failure.is_none() {
             target.record(0, None, self.clock.now());
         }
@@ -61,7 +61,7 @@ impl Outbound {
         let outcome = attempt.into_outcome(self.clock.now());
         TestReport {
             request_id,
-            url: outcome.url,
+            url: webhook.shown_url(&outcome.url),
             status_code: outcome.status,
             call_duration_ms: outcome.duration_ms,
             response_headers,

@@ -1,22 +1,20 @@
-//! OAuth's client credentials grant: one cached token for a webhook, and one fetch at a time.
+//! OAuth's client credentials grant: the request for a token, and reading the answer.
 
-use std::sync::Arc;
+use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use http::header::{ACCEPT, AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue};
-use parking_lot::Mutex;
 use serde_json::Value;
-use tidings_domain::clock::{Clock, Millis, SECOND};
+use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::webhook::{OAuth, TokenAuthMethod};
-use tokio::time::{Instant, timeout_at};
-use url::Url;
+use tokio::time::Instant;
 
 use crate::answer::{self, Redactor};
-use crate::client::Client;
-use crate::error::{AttemptError, describe};
+use crate::client::{Client, Destination, base_headers};
+use crate::error::describe;
 
 const DEFAULT_LIFETIME_SECONDS: u32 = 3600;
 /// The error codes of RFC 6749. Nothing else in a token endpoint's answer is safe to repeat.
@@ -34,53 +32,19 @@ pub struct Token {
     /// `Bearer ...`
     pub authorization: HeaderValue,
     pub redactor: Redactor,
-    replace_at: Millis,
+    pub replace_at: Millis,
 }
 
-/// The token of one version of one webhook.
-#[derive(Default)]
-pub struct TokenCache {
-    latest: Mutex<Latest>,
-    fetching: tokio::sync::Mutex<()>,
+/// Why no token was got.
+pub struct FetchError {
+    /// Goes on from "the OAuth token endpoint".
+    pub cause: String,
+    pub retry_after: Option<Duration>,
 }
 
-#[derive(Default)]
-struct Latest {
-    fetches: u64,
-    result: Option<Result<Arc<Token>, AttemptError>>,
-}
-
-impl TokenCache {
-    /// The cached token, or else the result of the fetch that is under way, or else of a new one.
-    pub async fn get(
-        &self,
-        oauth: &OAuth,
-        client: &Client,
-        clock: &Clock,
-        deadline: Instant,
-    ) -> Result<Arc<Token>, AttemptError> {
-        let fetches_before = match &*self.latest.lock() {
-            Latest { result: Some(Ok(token)), .. } if clock.now() < token.replace_at => return Ok(token.clone()),
-            latest => latest.fetches,
-        };
-        let too_slow = || AttemptError::Token("gave no answer within the webhook's timeout".into());
-        let _only_fetcher = timeout_at(deadline, self.fetching.lock()).await.map_err(|_| too_slow())?;
-        // A failure is shared too, or all who waited for an endpoint that is down would try it one after another.
-        if let Latest { fetches, result: Some(result) } = &*self.latest.lock()
-            && *fetches != fetches_before
-        {
-            return result.clone();
-        }
-        let result = timeout_at(deadline, fetch(oauth, client, clock.now(), deadline)).await;
-        let result = result.unwrap_or_else(|_| Err(too_slow())).map(Arc::new);
-        let mut latest = self.latest.lock();
-        *latest = Latest { fetches: latest.fetches + 1, result: Some(result.clone()) };
-        result
-    }
-
-    /// Forgets a token that a receiver refused, unless another has already replaced it.
-    pub fn discard(&self, refused: &Arc<Token>) {
-        self.latest.lock().result.take_if(|result| result.as_ref().is_ok_and(|token| Arc::ptr_eq(token, refused)));
+impl<T: Into<String>> From<T> for FetchError {
+    fn from(cause: T) -> Self {
+        Self { cause: cause.into(), retry_after: None }
     }
 }
 
@@ -89,11 +53,11 @@ pub fn basic_authorization(username: &str, password: &str) -> String {
     format!("Basic {}", STANDARD.encode(format!("{username}:{password}")))
 }
 
-async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -> Result<Token, AttemptError> {
-    let url = Url::parse(&oauth.token_endpoint).map_err(|_| AttemptError::Token("is not a URL".into()))?;
+pub async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -> Result<Token, FetchError> {
+    let endpoint = Destination::parse(&oauth.token_endpoint).ok_or("is not a URL")?;
     let (headers, form) = request(oauth);
-    let sent = client.post(&url, || headers.clone(), &form).await;
-    let mut response = sent.map_err(|failure| AttemptError::Token(format!("could not be reached ({failure})")))?;
+    let sent = client.post(&endpoint, || headers.clone(), &form).await;
+    let mut response = sent.map_err(|error| format!("could not be reached ({error})"))?;
     let status = response.status();
     let body = answer::read(&mut response, deadline).await;
     let answer: Value =
@@ -101,19 +65,23 @@ async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instant) -
     if !status.is_success() {
         let code = ERROR_CODES.iter().find(|code| answer["error"] == **code);
         let code = code.map(|code| format!(" ({code})")).unwrap_or_default();
-        return Err(AttemptError::Token(format!("answered {}{code}", describe(status))));
+        let cause = format!("answered {}{code}", describe(status));
+        return Err(FetchError { cause, retry_after: answer::retry_after(&response, now) });
     }
-    read_token(&answer, oauth, now).map_err(|problem| AttemptError::Token(problem.into()))
+    Ok(read_token(&answer, oauth, now)?)
 }
 
 fn request(oauth: &OAuth) -> (HeaderMap, Bytes) {
-    let mut headers = HeaderMap::new();
+    let mut headers = base_headers(2);
     headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-www-form-urlencoded"));
     headers.insert(ACCEPT, HeaderValue::from_static("application/json"));
     let mut form = form_urlencoded::Serializer::new(String::new());
     form.append_pair("grant_type", "client_credentials");
     if !oauth.scope.is_empty() {
         form.append_pair("scope", &oauth.scope);
+    }
+    for (name, value) in [("audience", &oauth.audience), ("resource", &oauth.resource)] {
+        form.extend_pairs(value.iter().map(|value| (name, value)));
     }
     let (id, secret) = (oauth.client_id.as_str(), oauth.client_secret.expose());
     match oauth.token_endpoint_auth_method {
@@ -166,15 +134,7 @@ mod tests {
             (json!(-1), None, 3480),
             (json!(60), None, 30),
         ] {
-            let oauth = OAuth {
-                client_id: "c".into(),
-                client_secret: String::from("s").into(),
-                token_endpoint: String::new(),
-                scope: String::new(),
-                expires_in: configured,
-                window: 120,
-                token_endpoint_auth_method: TokenAuthMethod::ClientSecretPost,
-            };
+            let oauth = OAuth { expires_in: configured, ..OAuth::default() };
             let token = read_token(&json!({"access_token": "t", "expires_in": stated}), &oauth, 0).unwrap();
             assert_eq!(token.replace_at, seconds * SECOND, "{stated} {configured:?}");
         }

@@ -133,7 +133,7 @@ fn row(webhook: &Webhook, Summary { health, stats, letters }: &Summary, session:
             td.lead {
                 a.strong href=(links::webhook(&webhook.id)) { (webhook.name) }
                 div.hint {
-                    @if let Some(url) = webhook.urls.first() { (text::shortened(url, 48)) }
+                    @if let Some(url) = webhook.urls.first() { (text::shortened(&webhook.shown_url(url), 48)) }
                     @if webhook.urls.len() > 1 { " and " (webhook.urls.len() - 1) " more" }
                 }
             }

@@ -94,6 +94,19 @@ impl Snapshot {
         self.hour
     }
 
+    /// Gives each URL's tallies the key that `rename` makes of its present one. Tallies that end
+    /// up under one key are added together.
+    pub fn rename_urls(&mut self, rename: impl Fn(&str) -> String) {
+        for (key, tallies) in std::mem::take(&mut self.urls) {
+            let sum = self.urls.entry(rename(&key)).or_default();
+            sum.hour.add(tallies.hour);
+            sum.latest.merge(&tallies.latest);
+            for (start, slot) in tallies.slots {
+                sum.slots.entry(start).or_default().add(slot);
+            }
+        }
+    }
+
     /// Counts a call, and forgets the slots that have left the health window.
     pub fn count(&mut self, call: Call, window: Millis) {
         let Call { at, url, event, duration_ms, failure } = call;

@@ -141,6 +141,13 @@ impl Rule<String> {
     }
 }
 
+impl Rule<Option<String>> {
+    /// A string less the white space around it, or none if nothing is left.
+    pub fn optional_text() -> Self {
+        Rule::trimmed_text().optional().then(|text, _| Ok(text.filter(|text| !text.is_empty())))
+    }
+}
+
 impl Rule<Secret> {
     /// A secret that is not empty.
     pub fn secret() -> Self {

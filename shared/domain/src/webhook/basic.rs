@@ -30,13 +30,16 @@ impl Basic {
         let fields = Self::declaration().open(node)?;
         let secret_username = saved.filter(|saved| saved.username_is_secret()).map(|saved| &saved.username);
         let basic = Self {
-            username: context.read_secret(&fields, "username", secret_username)?,
+            username: match (fields.get("username"), saved) {
+                (None, Some(saved)) if !saved.username_is_secret() => saved.username.clone(),
+                _ => context.read_secret(&fields, "username", secret_username)?,
+            },
             password: match (fields.get("password"), saved) {
                 (None, Some(saved)) if saved.username_is_secret() => saved.password.clone(),
                 _ => context.read_secret(&fields, "password", saved.map(|saved| &saved.password))?,
             },
         };
-        if fields.get("username").is_none() && !basic.username_is_secret() {
+        if fields.get("username").is_none() && secret_username.is_some() && !basic.username_is_secret() {
             let problem = "must be given again beside a password: a saved secret is never shown";
             return Err(fields.invalid("username", problem).with_code("secret_required"));
         }

@@ -5,12 +5,16 @@ mod basic;
 mod headers;
 mod metadata;
 mod oauth;
+mod options;
 mod policy;
 mod read;
+mod sensitive_urls;
 #[cfg(test)]
 pub(crate) mod tests;
 mod urls;
 mod view;
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -21,8 +25,10 @@ pub use basic::Basic;
 pub use headers::Header;
 pub use metadata::Metadata;
 pub use oauth::{OAuth, OAuthView, TokenAuthMethod};
+pub use options::{Options, OptionsView};
 pub use policy::{AttemptLog, DeliveryPolicy, DeliveryView, FlushPolicy, FlushView, Notification, NotificationView};
 pub use read::WebhookInput;
+pub use sensitive_urls::looks_like_credential;
 pub use view::{
     AuthenticationView, BasicView, HeaderAuthenticationView, HeaderView, MetadataView, Visibility, WebhookView,
 };
@@ -33,15 +39,18 @@ use crate::ids::WebhookId;
 /// A webhook's checked configuration, made by [`Webhook::read`].
 ///
 /// It serialises **with** its secrets, for the store to seal. Users get [`Webhook::view`].
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Webhook {
     /// Given when it is created, and never changed.
     pub id: WebhookId,
     /// For people; need not be unique.
     pub name: String,
-    /// At least one, none with credentials.
+    /// At least one, none with a user name or password. Users get [`Webhook::shown_urls`].
     pub urls: Vec<String>,
+    /// The other settings at the top of its configuration.
+    #[serde(default)]
+    pub options: Options,
     /// Sent with every call.
     #[serde(default)]
     pub headers: Vec<Header>,
@@ -65,6 +74,13 @@ pub struct Webhook {
     pub created: Millis,
     /// When it was last replaced. Grows with every replacement, so it also serves as a version.
     pub modified: Millis,
+}
+
+/// Through its view, since even its URLs may be secret.
+impl fmt::Debug for Webhook {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.view(Visibility::Read).fmt(formatter)
+    }
 }
 
 impl Webhook {

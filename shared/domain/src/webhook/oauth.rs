@@ -26,6 +26,16 @@ block! {
         #[setting("scope", Rule::trimmed_text())]
         scope: String = String::new(),
 
+        /// The API that the token is for, as Auth0 and others ask for it.
+        #[setting("audience", Rule::optional_text())]
+        #[view(skip_serializing_if = "Option::is_none")]
+        audience: Option<String> = None,
+
+        /// The API that the token is for, as RFC 8707 names it.
+        #[setting("resource", Rule::optional_text())]
+        #[view(skip_serializing_if = "Option::is_none")]
+        resource: Option<String> = None,
+
         /// The longest that a token is taken to live, in seconds; 0 leaves it to the token endpoint.
         #[setting("expires_in", lifetime())]
         #[view(skip_serializing_if = "Option::is_none")]

@@ -10,7 +10,7 @@ use utoipa::{PartialSchema, ToSchema};
 use super::authentication::{self, AuthenticationReader};
 use super::headers::{self, HeaderReader};
 use super::urls::{self, MAX_URLS};
-use super::{Authentication, DeliveryPolicy, Header, Metadata, Notification, SigningKeys, Webhook};
+use super::{Authentication, DeliveryPolicy, Header, Metadata, Notification, Options, SigningKeys, Webhook};
 use crate::address::AllowedNetworks;
 use crate::clock::Millis;
 use crate::ids::WebhookId;
@@ -49,7 +49,7 @@ impl Webhook {
         let urls = "HTTP or HTTPS URLs, used in rotation. A `user:password@` becomes Basic authentication.";
         let statuses = Shape::list(Shape::Integer(STATUSES), 0..=MAX_STATUSES);
         let notification = || Shape::Object(Notification::declaration);
-        let settings = vec![
+        let mut settings = vec![
             Setting::new("name", Shape::Text(1..=MAX_NAME_CHARACTERS), "").required().example(json!("SIEM")),
             Setting::new("urls", Shape::list(Shape::TEXT, 1..=MAX_URLS), urls)
                 .required()
@@ -69,6 +69,7 @@ impl Webhook {
             Setting::unbuilt("transform"),
             Setting::unbuilt("resources"),
         ];
+        settings.extend(Options::declaration().settings);
         let doc = "A webhook's configuration. Null is the same as leaving a field out.";
         Declaration::new("WebhookInput", doc, settings)
     }
@@ -82,10 +83,16 @@ impl Webhook {
         let fields = Self::declaration().open(&Node::parse(json)?)?;
         check_kind(&fields)?;
         let name = read_name(fields.require("name")?)?;
-        let (endpoints, credentials) = urls::read_list(fields.require("urls")?, allowed)?;
+        let hidden_urls = previous.filter(|old| old.options.sensitive_urls).map_or(&[][..], |old| &old.urls);
+        let (endpoints, credentials) = urls::read_list(&fields, hidden_urls, allowed)?;
 
         let new_origin = previous.and_then(|old| endpoints.iter().position(|url| !url.shares_origin_with(&old.urls)));
         let context = &ReadContext { allowed, new_origin: new_origin.map(|index| format!("urls[{index}]")) };
+        let options = Options::from_fields(&fields, previous.map(|old| &old.options), context)?;
+        if let Some(index) = endpoints.iter().position(|url| url.is_kept && !options.sensitive_urls) {
+            let problem = "must be given whole to turn sensitiveUrls off: a saved secret is never shown";
+            return Err(Invalid::at(&format!("urls[{index}]"), problem).with_code("secret_required"));
+        }
         let saved = previous.map_or(&Authentication::None, |old| &old.authentication);
         let saved_headers: &Vec<&Header> =
             &previous.iter().flat_map(|old| &old.headers).chain(saved.headers()).collect();
@@ -102,6 +109,7 @@ impl Webhook {
             id: previous.map_or_else(WebhookId::generate, |old| old.id.clone()),
             name,
             urls: endpoints.into_iter().map(|endpoint| endpoint.text).collect(),
+            options,
             headers,
             expected_status: fields.optional("expectedStatus", read_statuses)?.unwrap_or_default(),
             authentication,
@@ -120,8 +128,8 @@ impl Webhook {
     /// The bytes of what the user configured, as stored. Unlike the request's size, a round trip does not change it.
     fn size(&self) -> usize {
         let Self { name, urls, headers, expected_status, authentication, notification, delivery, metadata, .. } = self;
-        serde_json::to_vec(&(name, urls, headers, expected_status, authentication, notification, delivery, metadata))
-            .map_or(usize::MAX, |json| json.len())
+        let blocks = (&self.options, authentication, notification, delivery, metadata);
+        serde_json::to_vec(&(name, urls, headers, expected_status, blocks)).map_or(usize::MAX, |json| json.len())
     }
 }
 

@@ -5,18 +5,23 @@ use url::Url;
 
 use super::basic::Basic;
 use crate::address::AllowedNetworks;
-use crate::reader::{Invalid, Node};
+use crate::reader::{Fields, Invalid, Node};
 
 pub(super) const MAX_URLS: usize = 10;
 const MAX_URL_BYTES: usize = 4096;
 
 /// One checked URL.
+#[derive(Clone)]
 pub(super) struct Endpoint {
     /// As the user wrote it, less any credentials.
     pub text: String,
     pub url: Url,
     /// The `user:password@` that it had.
     pub credentials: Option<Basic>,
+    /// Whether it was written as an origin alone, without even a `/`.
+    is_bare_origin: bool,
+    /// Whether it is a saved sensitive URL, which the request did not spell out.
+    pub is_kept: bool,
 }
 
 impl Endpoint {
@@ -48,12 +53,18 @@ impl Endpoint {
         allowed
             .check_url(&url)
             .map_err(|refused| node.invalid(format_args!("is refused: {refused}")).with_code("address_refused"))?;
+        let is_bare_origin = !text.split_once("//").map_or(text, |(_, rest)| rest).contains(['/', '?']);
         let text = if credentials.is_some() { url.as_str() } else { text }.to_owned();
         // What is kept must pass this reader again, or the webhook could not be edited.
         if text.len() > MAX_URL_BYTES {
             return Err(too_long(" once percent-encoded"));
         }
-        Ok(Self { text, url, credentials })
+        Ok(Self { text, url, credentials, is_bare_origin, is_kept: false })
+    }
+
+    fn kept(saved: &str) -> Option<Self> {
+        let (text, url) = (saved.to_owned(), Url::parse(saved).ok()?);
+        Some(Self { text, url, credentials: None, is_bare_origin: false, is_kept: true })
     }
 
     /// Whether the scheme, host and port are those of one of `urls`.
@@ -77,14 +88,34 @@ fn take_credentials(url: &mut Url, node: &Node) -> Result<Option<Basic>, Invalid
 }
 
 /// Reads `urls`, and the credentials in them, which then stand for the whole webhook.
-pub(super) fn read_list(node: &Node, allowed: &AllowedNetworks) -> Result<(Vec<Endpoint>, Option<Basic>), Invalid> {
-    let nodes = node.array(MAX_URLS)?;
-    if nodes.is_empty() {
-        return Err(node.invalid("is empty: give at least one URL"));
+///
+/// `hidden` are the saved URLs if they are sensitive, and else none. An origin alone then stands
+/// for the saved URL that has it, and leaving out `urls` keeps them all.
+pub(super) fn read_list(
+    fields: &Fields,
+    hidden: &[String],
+    allowed: &AllowedNetworks,
+) -> Result<(Vec<Endpoint>, Option<Basic>), Invalid> {
+    let hidden: Vec<Endpoint> = hidden.iter().filter_map(|saved| Endpoint::kept(saved)).collect();
+    if fields.get("urls").is_none() && !hidden.is_empty() {
+        return Ok((hidden, None));
     }
+    let list = fields.require("urls")?;
+    let nodes = list.array(MAX_URLS)?;
+    if nodes.is_empty() {
+        return Err(list.invalid("is empty: give at least one URL"));
+    }
+    let given: Vec<Endpoint> = nodes.iter().map(|node| Endpoint::read(node, allowed)).collect::<Result<_, _>>()?;
     let mut endpoints: Vec<Endpoint> = Vec::new();
-    for node in &nodes {
-        let endpoint = Endpoint::read(node, allowed)?;
+    for (index, (node, endpoint)) in nodes.iter().zip(&given).enumerate() {
+        let mut endpoint = endpoint.clone();
+        if endpoint.is_bare_origin && !hidden.is_empty() {
+            let saved = stands_for(index, &given, &hidden);
+            let saved = saved.map_err(|problem| node.invalid(problem).with_code("secret_required"))?;
+            if saved.text != endpoint.text {
+                endpoint = Endpoint { credentials: endpoint.credentials, ..saved.clone() };
+            }
+        }
         if endpoints.iter().any(|earlier| earlier.url == endpoint.url) {
             return Err(node.invalid("repeats an earlier URL: remove it"));
         }
@@ -98,4 +129,26 @@ pub(super) fn read_list(node: &Node, allowed: &AllowedNetworks) -> Result<(Vec<E
     }
     let credentials = endpoints.first().and_then(|first| first.credentials.clone());
     Ok((endpoints, credentials))
+}
+
+/// The one of the `hidden` URLs that the bare origin at `index` of those `given` stands for.
+fn stands_for<'a>(index: usize, given: &[Endpoint], hidden: &'a [Endpoint]) -> Result<&'a Endpoint, &'static str> {
+    let origin = given[index].url.origin();
+    let is_spelt_out = |saved: &Endpoint| given.iter().any(|other| !other.is_bare_origin && other.url == saved.url);
+    let is_candidate = |saved: &&Endpoint| saved.url.origin() == origin && !is_spelt_out(saved);
+    let count_bare = |endpoints: &[Endpoint]| {
+        endpoints.iter().filter(|other| other.is_bare_origin && other.url.origin() == origin).count()
+    };
+    let candidates: Vec<&Endpoint> = hidden.iter().filter(is_candidate).collect();
+    if candidates.is_empty() {
+        return Err("is only an origin, and no saved URL has it: give the whole URL, with / if it has no path");
+    }
+    let saved = if candidates.len() == count_bare(given) {
+        // None of this origin's URLs was added or removed, so they are in their saved order.
+        candidates.get(count_bare(&given[..index])).copied()
+    } else {
+        // Some were replaced where they stood, if the list is as long as it was.
+        hidden.get(index).filter(|_| given.len() == hidden.len()).filter(is_candidate)
+    };
+    saved.ok_or("could stand for more than one saved URL, or for one already listed: give the whole URL")
 }

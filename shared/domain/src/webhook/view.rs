@@ -4,7 +4,9 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, OAuthView, Webhook};
+use super::{
+    Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, OAuthView, OptionsView, Webhook,
+};
 use crate::clock::rfc3339;
 use crate::ids::WebhookId;
 use crate::settings::{Viewable, serialize_view};
@@ -14,7 +16,7 @@ use crate::settings::{Viewable, serialize_view};
 pub enum Visibility {
     /// All but secrets.
     Manage,
-    /// No header's value either.
+    /// No header's value or user name either.
     Read,
 }
 
@@ -30,7 +32,10 @@ pub struct WebhookView {
     pub kind: &'static str,
     /// Always `["notifications"]`.
     pub purpose: Vec<&'static str>,
+    /// Only their origins under `sensitiveUrls`.
     pub urls: Vec<String>,
+    #[serde(flatten)]
+    pub options: OptionsView,
     pub headers: Vec<HeaderView>,
     /// The statuses that mean success; none means any 2xx.
     pub expected_status: Vec<u16>,
@@ -71,7 +76,7 @@ pub struct AuthenticationView {
 /// Basic authentication without its password.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct BasicView {
-    /// Left out if there is no password, since it is then the secret.
+    /// Left out if there is no password, since it is then the secret, or if the caller may only read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub username: Option<String>,
 }
@@ -108,7 +113,8 @@ impl Webhook {
             name: self.name.clone(),
             kind: "notification",
             purpose: vec!["notifications"],
-            urls: self.urls.clone(),
+            urls: self.shown_urls(),
+            options: self.options.view(),
             headers: self.headers.iter().map(custom_header).collect(),
             expected_status: self.expected_status.clone(),
             authentication: self.authentication.view(visibility),
@@ -140,7 +146,9 @@ impl Authentication {
         match self {
             Self::None => {}
             Self::Basic(basic) => {
-                let username = (!basic.username_is_secret()).then(|| basic.username.expose().to_owned());
+                // Some services take an API key as the user name, with a dummy password.
+                let shown = visibility == Visibility::Manage && !basic.username_is_secret();
+                let username = shown.then(|| basic.username.expose().to_owned());
                 view.basic = Some(BasicView { username });
             }
             Self::Header(headers) => {

@@ -1,9 +1,13 @@
 //! The attempt log.
 
-use futures::stream::{BoxStream, StreamExt};
+use std::future::ready;
+
+use futures::TryFutureExt;
+use futures::stream::{BoxStream, StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use tidings_domain::clock::{DAY, Millis};
 use tidings_domain::ids::{EventId, WebhookId};
+use tidings_domain::webhook::Webhook;
 
 use super::{Activity, Attempted};
 use crate::StoreError;
@@ -24,6 +28,7 @@ pub struct Attempt {
     pub attempt: u32,
     /// Whether a run made it.
     pub redelivery: bool,
+    /// Only its origin under `sensitiveUrls`.
     pub url: String,
     /// The receiver's status, if it answered.
     #[schema(required)]
@@ -52,6 +57,7 @@ impl Activity<'_> {
     /// The attempts of the last 7 days, newest first, that come after `cursor`.
     ///
     /// Those that the breaker refused show only under their event: they would bury the failures that tripped it.
+    /// Under `sensitiveUrls` the list ends where attempts that hold a whole URL begin.
     pub fn attempts(
         self,
         webhook: &WebhookId,
@@ -69,10 +75,17 @@ impl Activity<'_> {
             let item = item?;
             Ok(Attempt { cursor: item.text("sk")?.into(), ..item.json("body")? })
         });
-        attempts.filter(move |each| std::future::ready(!each.as_ref().is_ok_and(|each| each.cursor == high))).boxed()
+        let attempts = attempts.try_filter(move |attempt| ready(attempt.cursor != high));
+        let (store, id) = (self.store.clone(), webhook.clone());
+        let shown = async move {
+            let webhook = store.webhooks().get(&id).await?;
+            let may_show = move |url: &str| webhook.as_ref().is_some_and(|webhook| webhook.may_show_record_of(url));
+            Ok(attempts.try_take_while(move |attempt| ready(Ok(may_show(&attempt.url)))))
+        };
+        shown.try_flatten_stream().boxed()
     }
 
-    pub(super) async fn log(self, webhook: &WebhookId, attempts: Vec<&Attempted>) -> Result<(), StoreError> {
+    pub(super) async fn log(self, webhook: &Webhook, attempts: Vec<&Attempted>) -> Result<(), StoreError> {
         let mut items = Vec::new();
         for Attempted { event, number, redelivery, ended, outcome } in attempts {
             let attempt = Attempt {
@@ -80,15 +93,15 @@ impl Activity<'_> {
                 time: *ended,
                 attempt: *number,
                 redelivery: *redelivery,
-                url: outcome.url.clone(),
+                url: webhook.shown_url(&outcome.url),
                 status_code: outcome.status,
                 reason: outcome.failure.clone(),
                 duration_ms: outcome.duration_ms,
                 response_body: outcome.status.map(|_| outcome.answer.clone()),
                 cursor: format!("{}#{}", sortable(*ended), unique_suffix()),
             };
-            let timeline = (!outcome.skipped).then(|| of_shard(webhook, fastrand::u32(..SHARDS)));
-            for partition in timeline.into_iter().chain([of_event(webhook, event)]) {
+            let timeline = (!outcome.skipped).then(|| of_shard(&webhook.id, fastrand::u32(..SHARDS)));
+            for partition in timeline.into_iter().chain([of_event(&webhook.id, event)]) {
                 items.push(Item::key(partition, &attempt.cursor).with_json("body", &attempt)?.expiring(ended + KEPT));
             }
         }

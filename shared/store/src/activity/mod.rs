@@ -11,7 +11,7 @@ mod tallies;
 
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::Outcome;
-use tidings_domain::health::{Call, Health, Stats, hour_of};
+use tidings_domain::health::{Call, Health, Snapshot, Stats, hour_of};
 use tidings_domain::ids::EventId;
 use tidings_domain::webhook::{AttemptLog, Webhook};
 
@@ -43,7 +43,7 @@ impl<'a> Activity<'a> {
         // The breaker's refusals are not news about the receiver. Those of the address guard and the token endpoint are.
         let calls = attempts.iter().filter(|attempt| !attempt.outcome.skipped).map(|attempt| Call {
             at: attempt.ended,
-            url: attempt.outcome.url.clone(),
+            url: webhook.tally_key(&attempt.outcome.url),
             event: attempt.event.clone(),
             duration_ms: attempt.outcome.duration_ms,
             failure: attempt.outcome.failure.clone(),
@@ -55,8 +55,10 @@ impl<'a> Activity<'a> {
             // A failure may have taken the webhook down, which the next tick must announce.
             if attempts.iter().any(failed) { self.store.watchlist().watch(&webhook.id).await } else { Ok(()) }
         };
-        let (tallied, logged, watched) =
-            futures::join!(self.tally(webhook, calls.collect()), self.log(&webhook.id, logged), watch);
+        // An hour's tallies begin with an entry for each URL, which must be under its key.
+        let keyed = webhook.options.sensitive_urls.then(|| Webhook { urls: webhook.tally_keys(), ..webhook.clone() });
+        let tally = self.tally(keyed.as_ref().unwrap_or(webhook), calls.collect());
+        let (tallied, logged, watched) = futures::join!(tally, self.log(webhook, logged), watch);
         if let Err(error) = tallied.and(logged).and(watched) {
             tracing::warn!(webhook = %webhook.id, %error, "health or the attempt log could not be written");
         }
@@ -64,14 +66,35 @@ impl<'a> Activity<'a> {
 
     pub async fn health(self, webhook: &Webhook) -> Result<Health, StoreError> {
         let (now, window) = (self.store.now(), self.store.settings().health_window);
-        let snapshots = self.snapshots(&webhook.id, hour_of(now - window), Millis::MAX).await?;
-        Ok(Health::of(&webhook.urls, &snapshots, now, window))
+        let keys = webhook.tally_keys();
+        let snapshots = self.current_snapshots(webhook, hour_of(now - window), Millis::MAX).await?;
+        let health = Health::of(&keys, &snapshots, now, window);
+        let failing = webhook.urls.iter().zip(&keys).filter(|(_, key)| health.failing_urls.contains(key));
+        Ok(Health { failing_urls: failing.map(|(url, _)| url.clone()).collect(), ..health })
     }
 
     /// The statistics of the hour that holds `at`, and of the 24 hours that end with it.
     pub async fn stats(self, webhook: &Webhook, at: Millis) -> Result<Stats, StoreError> {
-        let snapshots = self.snapshots(&webhook.id, Stats::first_hour(at), hour_of(at)).await?;
-        Ok(Stats::of(webhook.id.clone(), &webhook.urls, &snapshots, at, self.store.settings().health_window))
+        let mut snapshots = self.current_snapshots(webhook, Stats::first_hour(at), hour_of(at)).await?;
+        for snapshot in &mut snapshots {
+            snapshot.rename_urls(|key| webhook.name_in_statistics(key));
+        }
+        let names: Vec<_> = webhook.tally_keys().iter().map(|key| webhook.name_in_statistics(key)).collect();
+        Ok(Stats::of(webhook.id.clone(), &names, &snapshots, at, self.store.settings().health_window))
+    }
+
+    /// The snapshots of some hours, with the tallies under the keys that the webhook's URLs have now.
+    async fn current_snapshots(
+        self,
+        webhook: &Webhook,
+        first: Millis,
+        last: Millis,
+    ) -> Result<Vec<Snapshot>, StoreError> {
+        let mut snapshots = self.snapshots(&webhook.id, first, last).await?;
+        for snapshot in &mut snapshots {
+            snapshot.rename_urls(|key| webhook.tally_key(key));
+        }
+        Ok(snapshots)
     }
 
     fn table(self) -> &'a Table {

@@ -45,7 +45,7 @@ async fn saving_an_untouched_form_changes_no_setting_and_no_secret() {
     let (stack, receiver, issuer) = (TestStack::start().await, Receiver::start().await, Receiver::start().await);
     issuer.answer(Respond::status(200).body(r#"{"access_token": "t", "token_type": "Bearer"}"#));
     let oauth = json!({"client_id": "c", "client_secret": "client-secret", "token_endpoint": issuer.url(),
-                       "scope": "a b", "expires_in": 600, "window": 5,
+                       "scope": "a b", "audience": "a", "resource": "r", "expires_in": 600, "window": 5,
                        "token_endpoint_auth_method": "client_secret_basic"});
     let kinds = [
         (json!({"type": "none"}), None),

@@ -7,9 +7,11 @@ mod guard;
 mod oauth;
 mod retries;
 mod secrets;
+mod sensitive_urls;
 mod signatures;
 mod socket;
 mod tls;
+mod wire;
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{deliver, oauth_at, send_test, token_endpoint};
 use crate::support::{Receiver, Respond, TestStack, WEBHOOKS, merged};
 
-fn text_of_files(folder: &Path) -> String {
+pub fn text_of_files(folder: &Path) -> String {
     let text_of = |path: &Path| match std::fs::read(path) {
         Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
         Err(_) if path.is_dir() => text_of_files(path),

@@ -53,10 +53,16 @@ impl Drop for SocketServer {
 
 /// Reads one whole request and drops it.
 pub async fn read_request(stream: &mut (impl AsyncRead + Unpin)) -> std::io::Result<()> {
+    read_head_of_request(stream).await.map(drop)
+}
+
+/// Reads one whole request, and gives its head.
+pub async fn read_head_of_request(stream: &mut (impl AsyncRead + Unpin)) -> std::io::Result<String> {
     let mut head = String::new();
     while !head.ends_with("\r\n\r\n") {
         head.push(stream.read_u8().await?.into());
     }
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).unwrap_or(0);
-    stream.read_exact(&mut vec![0; length]).await.map(drop)
+    let length =
+        head.lines().find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok()).unwrap_or(0);
+    stream.read_exact(&mut vec![0; length]).await.map(|_| head)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, date_time_ymd};
 use rustls::ServerConfig;
 use rustls::crypto::CryptoProvider;
-use rustls::pki_types::PrivatePkcs8KeyDer;
+use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 use tokio_rustls::TlsAcceptor;
@@ -32,22 +32,26 @@ impl Authority {
         params.not_after = date_time_ymd(expiry, 1, 1);
         let key = KeyPair::generate().unwrap();
         let chain = vec![params.signed_by(&key, &self.0).unwrap().der().clone()];
-        let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
-        let provider = CryptoProvider::get_default().expect("starting a stack installs it").clone();
-        let builder = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
-        let config = builder.with_no_client_auth().with_single_cert(chain, key).unwrap();
-        let acceptor = TlsAcceptor::from(Arc::new(config));
-        SocketServer::start(move |stream| {
-            let handshake = acceptor.accept(stream);
-            async move {
-                let mut stream = handshake.await?;
-                read_request(&mut stream).await?;
-                stream.write_all(OK).await?;
-                stream.shutdown().await
-            }
-        })
-        .await
+        serving(chain, &key).await
     }
+}
+
+async fn serving(chain: Vec<CertificateDer<'static>>, key: &KeyPair) -> SocketServer {
+    let key = PrivatePkcs8KeyDer::from(key.serialize_der()).into();
+    let provider = CryptoProvider::get_default().expect("starting a stack installs it").clone();
+    let builder = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
+    let config = builder.with_no_client_auth().with_single_cert(chain, key).unwrap();
+    let acceptor = TlsAcceptor::from(Arc::new(config));
+    SocketServer::start(move |stream| {
+        let handshake = acceptor.accept(stream);
+        async move {
+            let mut stream = handshake.await?;
+            read_request(&mut stream).await?;
+            stream.write_all(OK).await?;
+            stream.shutdown().await
+        }
+    })
+    .await
 }
 
 async fn stack_trusting(authority: Option<&Authority>) -> TestStack {
@@ -97,4 +101,45 @@ async fn https_to_a_plain_port_says_so() {
     let id = https_webhook(&stack, receiver.address().port()).await;
     deliver(&stack, "e1").await;
     assert_failed(&stack, &id, "tls", "does not speak TLS").await;
+}
+
+/// A certificate like that of `openssl req -x509`: self-signed, and marked as an authority's.
+fn self_signed(common_name: &str, alternative_name: Option<&str>, expiry: i32) -> (rcgen::Certificate, KeyPair) {
+    let mut params = CertificateParams::new(Vec::from_iter(alternative_name.map(str::to_owned))).unwrap();
+    params.distinguished_name.push(DnType::CommonName, common_name);
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.not_after = date_time_ymd(expiry, 1, 1);
+    let key = KeyPair::generate().unwrap();
+    (params.self_signed(&key).unwrap(), key)
+}
+
+#[tokio::test]
+async fn a_self_signed_certificate_given_as_the_extra_ca_passes_if_it_is_current_and_names_the_host() {
+    let trusted = [
+        (self_signed("Receiver", Some(NAME), 4000), None),
+        (self_signed(NAME, None, 4000), None),
+        (self_signed(NAME, None, 2020), Some("expired at 2020")),
+        (self_signed(NAME, Some("other.test"), 4000), Some("name receiver.test; it is for other.test")),
+        (self_signed("a.receiver.test", None, 4000), Some("no subjectAltName")),
+    ];
+    let pem: String = trusted.iter().map(|((certificate, _), _)| certificate.pem()).collect();
+    let stack = TestStack::with(|options| {
+        options.extra_ca_pem = Some(pem);
+        options.resolver = Some(to_loopback());
+    })
+    .await;
+    let lookalike = (self_signed("Receiver", Some(NAME), 4000), Some("self-signed"));
+    let mut cases = Vec::new();
+    for ((certificate, key), reason) in trusted.into_iter().chain([lookalike]) {
+        let server = serving(vec![certificate.der().clone()], &key).await;
+        cases.push((https_webhook(&stack, server.port).await, reason, server));
+    }
+    deliver(&stack, "e1").await;
+
+    for (id, reason, _) in &cases {
+        match reason {
+            Some(reason) => assert_failed(&stack, id, "tls", reason).await,
+            None => assert_eq!(attempts(&stack, id).await[0]["reason"], json!(null)),
+        }
+    }
 }

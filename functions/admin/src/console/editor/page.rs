@@ -1,7 +1,7 @@
 //! The form's page, section by section.
 
 use maud::{Markup, html};
-use tidings_domain::webhook::{Authentication, Webhook};
+use tidings_domain::webhook::{Authentication, Webhook, looks_like_credential};
 
 use super::builder;
 use super::configuration::{AUTHENTICATION_HEADERS, has_secret_header};
@@ -42,7 +42,7 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
     let trial_hint = "See which clauses pass, before saving.";
     let authentication_hint = "Deliveries are always signed. Saved secrets are never shown.";
     let sections = html! {
-        (section("Receiver", "Where events are posted. Several URLs, one to a line, are used in rotation.", receiver(controls)))
+        (section("Receiver", "Where events are posted. Several URLs, one to a line, are used in rotation.", receiver(controls, saved)))
         (section("Interests", interests_hint, builder::interests(controls)))
         (section("Try an event", trial_hint, interests::try_box(form.get("event"), feedback.trial)))
         (section("Authentication", authentication_hint, authentication(controls, saved)))
@@ -110,10 +110,17 @@ fn group(controls: &Controls, fields: &[Field]) -> Markup {
     }
 }
 
-fn receiver(controls: &Controls) -> Markup {
+fn receiver(controls: &Controls, saved: Option<&Webhook>) -> Markup {
+    let form = controls.form;
+    let should_hide = !form.is_on("sensitiveUrls") && form.get("urls").lines().any(looks_like_credential);
     html! {
         (control(controls, &fields::NAME, false))
         (controls.text("URL", "urls", Typing::Lines, "https://example.com/hook"))
+        @if should_hide {
+            p.hint { "A URL looks like a credential. Tick “Sensitive URLs” to keep it like a password." }
+        } @else if saved.is_some_and(|saved| saved.options.sensitive_urls) {
+            p.hint { "Only the origins of the saved URLs are shown. Leave a line as it is to keep its URL." }
+        }
         (group(controls, fields::RECEIVER))
     }
 }

@@ -32,8 +32,10 @@ use Control::{Checkbox, Choice, Code, Secret, Words};
 pub const NAME: Field = field("name", "Name", Words(""));
 
 /// These follow the URLs.
-pub const RECEIVER: &[Field] =
-    &[field("notification.enabled", "Enabled: match new events against the interests", Checkbox)];
+pub const RECEIVER: &[Field] = &[
+    field("sensitiveUrls", "Sensitive URLs: hide their paths and queries", Checkbox).listed(),
+    field("notification.enabled", "Enabled: match new events against the interests", Checkbox),
+];
 
 pub const OAUTH: &[Field] = &[
     field("authentication.oauth.client_id", "Client id", Code("")),
@@ -45,6 +47,8 @@ pub const OAUTH: &[Field] = &[
         Choice(&[("client_secret_post", "In the form"), ("client_secret_basic", "As Basic authentication")]),
     ),
     field("authentication.oauth.scope", "Scope", Code("Optional")),
+    field("authentication.oauth.audience", "Audience", Code("Optional")),
+    field("authentication.oauth.resource", "Resource", Code("Optional")),
     field("authentication.oauth.expires_in", "Token life (seconds)", Words("As issued")),
     field("authentication.oauth.window", "Renew before expiry (seconds)", Words("")),
 ];

@@ -72,7 +72,7 @@ fn row(webhook: &Webhook, attempt: &Attempt, session: Session) -> Markup {
                 } @else {
                     (reason)
                 }
-                @if webhook.urls != [attempt.url.as_str()] { div.hint { (attempt.url) } }
+                @if webhook.shown_urls() != [attempt.url.as_str()] { div.hint { (attempt.url) } }
             }
             td.number data-label="Attempt" { (attempt.attempt) @if attempt.redelivery { div.hint { "in a run" } } }
             td.number data-label="Took" { (text::number(attempt.duration_ms)) " ms" }

@@ -100,7 +100,7 @@ fn heading(webhook: &Webhook, summary: &Summary, session: Session) -> Markup {
             div.titled { h1 { (webhook.name) } (parts::state(webhook, summary.health.status)) }
             @for url in &webhook.urls {
                 p.hint {
-                    code { (url) }
+                    code { (webhook.shown_url(url)) }
                     @if webhook.urls.len() > 1 && summary.health.failing_urls.contains(url) {
                         " " (parts::badge(Tone::Bad, "Failing"))
                     }

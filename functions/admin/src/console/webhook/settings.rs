@@ -1,7 +1,9 @@
 //! A webhook's settings in words. They are read from its view, which has no secret and respects the key's scope.
 
 use maud::{Markup, html};
-use tidings_domain::webhook::{AuthenticationView, HeaderView, Visibility, Webhook, WebhookView};
+use tidings_domain::webhook::{
+    AuthenticationView, HeaderView, Visibility, Webhook, WebhookView, looks_like_credential,
+};
 
 use crate::console::session::Session;
 use crate::console::view::{fields, links, parts, text};
@@ -15,6 +17,12 @@ pub fn card(webhook: &Webhook, session: Session) -> Markup {
     html! {
         section.card.stack {
             header { h2 { "Settings" } @if session.manages { (parts::actions(&webhook.id, controls)) } }
+            @if session.manages && view.urls.iter().any(|url| looks_like_credential(url)) {
+                p.hint {
+                    "A URL looks like a credential, and every key that can read sees it. To hide it, "
+                    a href=(links::under(&webhook.id, "edit")) { "edit the webhook" } " and tick “Sensitive URLs”."
+                }
+            }
             div.split {
                 dl.facts {
                     dt { "Id" } dd { code { (view.id) } }

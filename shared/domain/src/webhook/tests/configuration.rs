@@ -6,7 +6,8 @@ fn what_is_left_out_takes_its_default() {
     let date = "1970-01-01T00:00:01.000Z";
     let expected = json!({
         "id": webhook.id, "name": "SIEM", "type": "notification", "purpose": ["notifications"],
-        "urls": ["https://a.example/hook"], "headers": [], "expectedStatus": [], "authentication": {"type": "none"},
+        "urls": ["https://a.example/hook"], "headers": [], "expectedStatus": [],
+        "sensitiveUrls": false, "authentication": {"type": "none"},
         "notification": {"enabled": true, "recordDeadletters": true, "interests": [], "deadletters":
             {"autoFlushEnabled": true, "flushIntervalMins": 15, "flushConcurrency": 1, "probeWhenDown": false,
              "skipRefused": false}},

@@ -1,6 +1,7 @@
 mod configuration;
 mod schema;
 mod secrets;
+mod sensitive_urls;
 
 use serde_json::{Value, json};
 

@@ -93,6 +93,14 @@ fn a_reader_sees_no_header_value_yet_that_view_can_be_put_back() {
 }
 
 #[test]
+fn a_reader_sees_no_user_name_yet_that_view_can_be_put_back() {
+    let old = created(json!({"urls": [format!("https://{SECRET}:x@a.example/hook")]}));
+    let view = serde_json::to_value(old.view(Visibility::Read)).unwrap();
+    assert_eq!(view["authentication"], json!({"type": "basic", "basic": {}}));
+    assert_eq!(read(view, Some(&old)).unwrap().authentication, old.authentication);
+}
+
+#[test]
 fn credentials_in_a_url_are_decoded_into_basic_authentication() {
     let webhook = created(json!({"urls": ["https://us%40er:p%3A%C3%A5ss@a.example/hook"]}));
     let basic = Basic { username: String::from("us@er").into(), password: String::from("p:åss").into() };

@@ -1,24 +1,35 @@
 //! Whom Tidings trusts over HTTPS.
 
+mod reasons;
+mod verifier;
+
 use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use rustls::client::WebPkiServerVerifier;
+use rustls::pki_types::CertificateDer;
 use rustls::{ClientConfig, RootCertStore};
 
+pub use self::reasons::explain;
+use self::verifier::Verifier;
 use crate::SetupError;
 
 /// Trusts Mozilla's authorities, which are built in so that no cold start reads them from disk, and the extra ones.
 pub fn config(extra_ca_pem: Option<&str>) -> Result<ClientConfig, SetupError> {
     let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
-    if let Some(pem) = extra_ca_pem.filter(|pem| !pem.trim().is_empty()) {
-        for certificate in certificates(pem)? {
-            roots.add(certificate.into()).map_err(|_| SetupError::ExtraCa("holds a block that is no certificate"))?;
-        }
+    let extra = extra_ca_pem.filter(|pem| !pem.trim().is_empty()).map(certificates).transpose()?;
+    let extra: Vec<_> = extra.into_iter().flatten().map(CertificateDer::from).collect();
+    for certificate in &extra {
+        roots.add(certificate.clone()).map_err(|_| SetupError::ExtraCa("holds a block that is no certificate"))?;
     }
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but starts faster than aws-lc")]
-    let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    Ok(builder.with_safe_default_protocol_versions()?.with_root_certificates(roots).with_no_client_auth())
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let usual = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider.clone()).build();
+    let usual = usual.map_err(|error| rustls::Error::General(error.to_string()))?;
+    let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
+    let verifier = Arc::new(Verifier { usual, extra });
+    Ok(builder.dangerous().with_custom_certificate_verifier(verifier).with_no_client_auth())
 }
 
 /// More lenient than a PEM parser: in a stack parameter, line breaks are lost, or become spaces or a literal `\n`.
