@@ -25,6 +25,9 @@ pub fn explain(error: &Error) -> String {
             let alert = in_words(alert);
             format!("the server refused the handshake ({alert}); it may want a client certificate, and {needs}")
         }
+        Error::AlertReceived(AlertDescription::Unknown(number)) => {
+            format!("the server refused the handshake (alert {number})")
+        }
         Error::AlertReceived(alert) => format!("the server refused the handshake ({})", in_words(alert)),
         Error::PeerIncompatible(cause) => format!("the server is not compatible ({}); {needs}", in_words(cause)),
         Error::PeerMisbehaved(cause) => format!("the server broke the TLS protocol ({})", in_words(cause)),
@@ -109,7 +112,7 @@ mod tests {
             (Error::from(other), "(path len constraint violated)"),
             (CertificateError::UnhandledCriticalExtension.into(), "(unhandled critical extension)"),
             (Error::AlertReceived(AlertDescription::UnknownCA), "(unknown ca)"),
-            (Error::AlertReceived(AlertDescription::Unknown(200)), "(unknown)"),
+            (Error::AlertReceived(AlertDescription::Unknown(200)), "(alert 200)"),
             (PeerIncompatible::NoCipherSuitesInCommon.into(), "(no cipher suites in common)"),
             (Error::General("Details".into()), "(general)"),
         ] {
