@@ -85,12 +85,9 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
 
 /// The bytes of the stored event with that id.
 pub async fn stored(client: &Client, id: &str) -> Result<Option<String>> {
-    // Gateways decode a path before they route it, so some ids can only travel in the query.
-    if id.contains(['/', '%']) || id.chars().all(|character| character == '.') {
-        let request = client.get(&EVENTS).query("filter_key", "id").query("filter_value", quoted(&[id]));
-        return Ok(page(request).await?.events.pop().map(|event| event.get().to_owned()));
-    }
-    Ok(client.get(&[&EVENTS[..], &[id]].concat()).send_if_found().await?)
+    // Never in the path: a gateway may decode it and cut it at a `?`, and so answer with another event.
+    let request = client.get(&EVENTS).query("filter_key", "id").query("filter_value", quoted(&[id]));
+    Ok(page(request).await?.events.pop().map(|event| event.get().to_owned()))
 }
 
 /// Like [`stored`], but a missing event is an error.
