@@ -8,7 +8,7 @@ use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, OperationBuilder, ParameterBuilder, ParameterIn};
 use utoipa::openapi::request_body::{RequestBody, RequestBodyBuilder};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{self, Components, Content, HttpMethod, Required};
+use utoipa::openapi::{self, Components, Content, HeaderBuilder, HttpMethod, Required};
 
 const SCHEME: &str = "apiKey";
 
@@ -76,6 +76,7 @@ fn parameter(declared: &Parameter) -> ParameterBuilder {
     let (location, required) = match declared.location {
         Location::Path => (ParameterIn::Path, Required::True),
         Location::Query => (ParameterIn::Query, Required::False),
+        Location::Header => (ParameterIn::Header, Required::False),
     };
     ParameterBuilder::new()
         .name(declared.name)
@@ -97,6 +98,10 @@ fn response(declared: Response, components: &mut Components) -> openapi::Respons
     let usual_error = (declared.status >= 400).then(Body::json::<ErrorBody>);
     if let Some(body) = declared.body.or(usual_error) {
         response.content.insert(body.media_type.into(), content(body, components));
+    }
+    for header in declared.headers {
+        let described = HeaderBuilder::new().schema((header.schema)()).description(Some(header.description));
+        response.headers.insert(header.name.into(), described.build());
     }
     response
 }

@@ -12,6 +12,8 @@ use tidings_domain::reader::Invalid;
 use tidings_store::{StoreError, WriteError};
 use utoipa::ToSchema;
 
+use crate::precondition::PRECONDITION_FAILED;
+
 /// How much of a caller's text an error repeats.
 const QUOTED_CHARS: usize = 100;
 
@@ -112,7 +114,11 @@ impl IntoResponse for ApiError {
 
 impl From<Invalid> for ApiError {
     fn from(invalid: Invalid) -> Self {
-        Self::bad_request(invalid.code, invalid.description)
+        let status = match invalid.code {
+            PRECONDITION_FAILED => StatusCode::PRECONDITION_FAILED,
+            _ => StatusCode::BAD_REQUEST,
+        };
+        Self::new(status, invalid.code, invalid.description)
     }
 }
 

@@ -7,6 +7,7 @@ pub mod lambda;
 pub mod operations;
 pub mod paging;
 mod path;
+pub mod precondition;
 pub mod query;
 pub mod routes;
 mod unrouted;

@@ -4,8 +4,12 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use maud::html;
 use tidings_api::ApiError;
+use tidings_api::precondition::PRECONDITION_FAILED;
 
 use super::document;
+
+const CHANGED_MEANWHILE: &str =
+    "The webhook has been changed since that page was opened, so nothing was done. Look at it, and try again.";
 
 /// What a handler gives.
 pub type Answer = Result<Response, Problem>;
@@ -43,6 +47,8 @@ impl<E: Into<ApiError>> From<E> for Problem {
         let description = match error.code {
             "webhook_not_found" => return Self::no_such_webhook(),
             "invalid_parameter" => return Self::malformed("link"),
+            // A form sends its version as a field, not in `If-Match`, so this is a conflict rather than a 412.
+            PRECONDITION_FAILED => return Self::new(StatusCode::CONFLICT, CHANGED_MEANWHILE),
             "forbidden" => "This needs a key with the manage scope. Yours can only read: sign in with another.",
             "webhook_paused" => "The webhook is paused. Resume it, then flush.",
             "webhook_disabled" => "The webhook is disabled, so nothing matches it. Edit it and enable it first.",

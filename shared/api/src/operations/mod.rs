@@ -18,7 +18,6 @@ use tidings_store::Store;
 
 pub use self::replay::Selection;
 pub use self::search::NameSearch;
-pub use self::webhooks::STALE;
 use crate::routes::Endpoint;
 use crate::{ApiError, Caller};
 

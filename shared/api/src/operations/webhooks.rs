@@ -11,10 +11,8 @@ use tidings_domain::webhook::{Webhook, WebhookView};
 use super::{NameSearch, Operations};
 use crate::ApiError;
 use crate::paging::{Page, Paging};
+use crate::precondition::IfMatch;
 use crate::routes::webhooks as routes;
-
-/// The code of the refusal to change a webhook that is no longer as its caller last saw it.
-pub const STALE: &str = "precondition_failed";
 
 impl Operations {
     /// The webhook, or a 404. It holds its secrets: show it through [`Self::view`].
@@ -44,18 +42,11 @@ impl Operations {
         Ok(webhook)
     }
 
-    /// Replaces a webhook's configuration. With a `version`, only if the webhook's `modified` is still that.
-    pub async fn replace_webhook(
-        &self,
-        id: &WebhookId,
-        version: Option<&str>,
-        json: &str,
-    ) -> Result<Webhook, ApiError> {
+    /// Replaces a webhook's configuration. The condition is checked on the very version that is replaced.
+    pub async fn replace_webhook(&self, id: &WebhookId, condition: &IfMatch, json: &str) -> Result<Webhook, ApiError> {
         self.authorize(&routes::REPLACE)?;
         let replace = |current: &Webhook| {
-            if version.is_some_and(|version| version != current.modified.to_string()) {
-                return Err(Invalid { code: STALE, description: "The webhook has changed.".into() });
-            }
+            condition.check(current)?;
             self.read_configuration(json, Some(current))
         };
         self.update(id, replace).await
@@ -71,10 +62,14 @@ impl Operations {
         self.edit(id, set).await
     }
 
-    /// Deletes a webhook, or gives a 404.
-    pub async fn delete_webhook(&self, id: &WebhookId) -> Result<(), ApiError> {
+    /// Deletes a webhook, or gives a 404. The condition is checked on the very version that is deleted.
+    pub async fn delete_webhook(&self, id: &WebhookId, condition: &IfMatch) -> Result<(), ApiError> {
         self.authorize(&routes::DELETE)?;
-        let existed = self.store.webhooks().delete(id).await?;
+        let existed = match condition {
+            // This decrypts nothing, so it can remove even a webhook that can no longer be read.
+            IfMatch::Any => self.store.webhooks().delete(id).await?,
+            IfMatch::OneOf(_) => self.store.webhooks().delete_if(id, |current| condition.check(current)).await?,
+        };
         if existed { Ok(()) } else { Err(ApiError::no_such_webhook(id.as_str())) }
     }
 

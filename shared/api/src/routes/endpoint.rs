@@ -168,6 +168,8 @@ pub struct Response {
     pub description: &'static str,
     /// A refusal that declares none has the usual [`ErrorBody`](crate::ErrorBody).
     pub body: Option<Body>,
+    /// The headers that are its own.
+    pub headers: &'static [Parameter],
 }
 
 impl Response {
@@ -181,12 +183,17 @@ impl Response {
 
     /// Any status, and what it means.
     pub const fn new(status: u16, description: &'static str) -> Self {
-        Self { status, description, body: None }
+        Self { status, description, body: None, headers: &[] }
     }
 
     /// Sets the body.
     pub const fn body(self, body: Body) -> Self {
         Self { body: Some(body), ..self }
+    }
+
+    /// Sets the headers.
+    pub const fn headers(self, headers: &'static [Parameter]) -> Self {
+        Self { headers, ..self }
     }
 }
 

@@ -11,9 +11,11 @@ pub enum Location {
     Path,
     /// After the `?`.
     Query,
+    /// A header.
+    Header,
 }
 
-/// One parameter of a route.
+/// One parameter of a route, or one header of its response.
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     /// As the caller writes it.
@@ -33,6 +35,10 @@ impl Parameter {
 
     pub(super) const fn query(name: &'static str, schema: fn() -> ObjectBuilder, description: &'static str) -> Self {
         Self { name, location: Location::Query, schema, description }
+    }
+
+    pub(super) const fn header(name: &'static str, description: &'static str) -> Self {
+        Self { name, location: Location::Header, schema: text, description }
     }
 }
 

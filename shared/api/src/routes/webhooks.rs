@@ -9,6 +9,10 @@ use super::parameter::{COUNT, CURSOR, OFFSET, PAGINATION, WEBHOOK_ID, text};
 use super::{Body, Endpoint, Parameter, Response};
 
 const TAG: &str = "Webhooks";
+const ETAG: Parameter = Parameter::header("ETag", "Names this version of the webhook, for `If-Match`.");
+const IF_MATCH: Parameter = Parameter::header("If-Match", "Acts only if the webhook's `ETag` is still one of these.");
+const TAGGED_WEBHOOK: Response = Response::ok::<WebhookView>().headers(&[ETAG]);
+const STALE: Response = Response::new(412, "The webhook's `ETag` is not in `If-Match`. Nothing was changed.");
 
 pub(super) const ALL: &[Endpoint] = &[CREATE, LIST, GET, REPLACE, DELETE, GET_SIGNING_KEY, ROTATE_SIGNING_KEY];
 
@@ -16,7 +20,7 @@ pub const CREATE: Endpoint = Endpoint::post("/config/v1.0/webhooks")
     .scope(Manage)
     .named(TAG, "createWebhook", "Create a webhook")
     .request(Body::json::<WebhookInput>())
-    .responses(&[Response::ok::<WebhookView>()]);
+    .responses(&[TAGGED_WEBHOOK]);
 
 pub const LIST: Endpoint = Endpoint::get("/config/v1.0/webhooks")
     .scope(Read)
@@ -34,22 +38,22 @@ pub const GET: Endpoint = Endpoint::get("/config/v1.0/webhooks/{id}")
     .scope(Read)
     .named(TAG, "getWebhook", "Get a webhook, less its secrets")
     .parameters(&[WEBHOOK_ID])
-    .responses(&[Response::ok::<WebhookView>()]);
+    .responses(&[TAGGED_WEBHOOK]);
 
 pub const REPLACE: Endpoint = Endpoint::put("/config/v1.0/webhooks/{id}")
     .scope(Manage)
     .named(TAG, "replaceWebhook", "Replace a webhook")
     .description("Secrets that are left out are kept, unless they would go to a new origin.")
-    .parameters(&[WEBHOOK_ID])
+    .parameters(&[WEBHOOK_ID, IF_MATCH])
     .request(Body::json::<WebhookInput>())
-    .responses(&[Response::ok::<WebhookView>()]);
+    .responses(&[TAGGED_WEBHOOK, STALE]);
 
 pub const DELETE: Endpoint = Endpoint::delete("/config/v1.0/webhooks/{id}")
     .scope(Manage)
     .named(TAG, "deleteWebhook", "Delete a webhook")
     .description("Its queued deliveries, dead letters and run go with it.")
-    .parameters(&[WEBHOOK_ID])
-    .responses(&[Response::NO_CONTENT]);
+    .parameters(&[WEBHOOK_ID, IF_MATCH])
+    .responses(&[Response::NO_CONTENT, STALE]);
 
 pub const GET_SIGNING_KEY: Endpoint = Endpoint::get("/config/v1.0/webhooks/{id}/secret")
     .scope(Manage)

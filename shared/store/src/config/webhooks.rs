@@ -90,14 +90,24 @@ impl<'a> Webhooks<'a> {
 
     /// Whether there was such a webhook. The next tick removes its dead letters.
     pub async fn delete(self, id: &WebhookId) -> Result<bool, StoreError> {
-        let plan = |mut head: Head| async move {
+        let plan = |head| async move {
             let Some(previous) = self.config().table.get(key(id)).await? else { return Ok((None, false)) };
-            head.webhooks -= 1;
-            head.interest_bytes -= previous.number("interestBytes")?;
-            Ok((
-                Some(Change { id: id.to_string(), head, puts: vec![], deletes: vec![key(id), matcher::key(id)] }),
-                true,
-            ))
+            Ok((Some(deleting(id, &previous, head)?), true))
+        };
+        self.config().log.write(self.store.now(), plan).await
+    }
+
+    /// Like [`Self::delete`], but only if `check` accepts the webhook as it is at the moment of deletion.
+    pub async fn delete_if(
+        self,
+        id: &WebhookId,
+        check: impl Fn(&Webhook) -> Result<(), Invalid> + Sync,
+    ) -> Result<bool, WriteError> {
+        let check = &check;
+        let plan = |head| async move {
+            let Some(previous) = self.config().table.get(key(id)).await? else { return Ok((None, false)) };
+            check(&self.open(&previous).await?)?;
+            Ok((Some(deleting(id, &previous, head)?), true))
         };
         self.config().log.write(self.store.now(), plan).await
     }
@@ -146,6 +156,12 @@ impl<'a> Webhooks<'a> {
     fn config(self) -> &'a Config {
         &self.store.inner.config
     }
+}
+
+fn deleting(id: &WebhookId, previous: &Item, mut head: Head) -> Result<Change, StoreError> {
+    head.webhooks -= 1;
+    head.interest_bytes -= previous.number("interestBytes")?;
+    Ok(Change { id: id.to_string(), head, puts: vec![], deletes: vec![key(id), matcher::key(id)] })
 }
 
 fn key(id: &WebhookId) -> Item {

@@ -10,6 +10,7 @@ mod limits;
 mod matching;
 mod openapi;
 mod paging;
+mod preconditions;
 mod receipts;
 mod replay;
 mod webhooks;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::browser::{Browser, webhook_page};
+use super::browser::{Browser, field, webhook_page};
 use crate::support::{Receiver, TestStack, WEBHOOKS};
 
 #[tokio::test]
@@ -57,4 +57,38 @@ async fn neither_matches_an_event_that_is_too_large_to_publish() {
         let page = browser.post(&path, &[("do", "try"), ("event", &event.to_string())]).await.text();
         assert!(page.contains("could not be published") && !page.contains("This event matches"), "{path}");
     }
+}
+
+#[tokio::test]
+async fn a_form_opened_before_a_pause_is_refused_keeps_what_was_typed_and_never_resumes() {
+    let stack = TestStack::start().await;
+    let id = stack.webhook(&Receiver::start().await.url(), json!({})).await;
+    let (browser, path) = (Browser::admin(&stack).await, webhook_page(&id) + "/edit");
+    let form = browser.page(&path).await;
+    stack.change_webhook(&id, json!({"delivery": {"paused": true}, "notification": {"enabled": false}})).await;
+
+    let refusal = browser.submit(&path, &form, &[("name", "Mine")], "save").await;
+    let page = refusal.text();
+    assert_eq!((refusal.status, field(&page, "name").as_deref()), (409, Some("Mine")));
+    assert!(page.contains("It is paused") && page.contains("this form would enable it"), "{page}");
+
+    assert_eq!(browser.submit(&path, &page, &[], "save").await.status, 303);
+    let saved = stack.get(&format!("{WEBHOOKS}/{id}")).await.expect(200);
+    assert_eq!((&saved["name"], &saved["delivery"]["paused"]), (&json!("Mine"), &json!(true)));
+}
+
+#[tokio::test]
+async fn a_deletion_that_was_confirmed_for_an_older_version_is_refused() {
+    let stack = TestStack::start().await;
+    let id = stack.webhook(&Receiver::start().await.url(), json!({})).await;
+    let (browser, path) = (Browser::admin(&stack).await, webhook_page(&id));
+    let question = browser.page(&format!("{path}/delete")).await;
+    stack.change_webhook(&id, json!({"name": "In use after all"})).await;
+
+    let refusal = browser.submit(&path, &question, &[], "delete").await;
+    assert_eq!(refusal.status, 409);
+    assert!(refusal.text().contains("has been changed"), "{}", refusal.text());
+    let question = browser.page(&format!("{path}/delete")).await;
+    assert_eq!(browser.submit(&path, &question, &[], "delete").await.status, 303);
+    assert_eq!(stack.get(&format!("{WEBHOOKS}/{id}")).await.status, 404);
 }

@@ -12,7 +12,8 @@ mod prefill;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect};
-use tidings_api::operations::{Operations, STALE};
+use tidings_api::operations::Operations;
+use tidings_api::precondition::{IfMatch, PRECONDITION_FAILED};
 use tidings_api::{ApiError, routes};
 use tidings_domain::webhook::Webhook;
 use tidings_outbound::Outbound;
@@ -71,16 +72,27 @@ async fn submit(
         (Ok(Outcome::Saved(address)), _) => return Ok(Redirect::to(&address).into_response()),
         (Ok(Outcome::Shown(feedback)), _) => (StatusCode::OK, feedback),
         (Err(error), _) if error.status == StatusCode::NOT_FOUND => return Err(error.into()),
-        (Err(error), Some(saved)) if error.code == STALE => {
+        (Err(error), Some(saved)) if error.code == PRECONDITION_FAILED => {
             // Having been told, the user may overrule the other change.
             form.set("version", saved.modified);
-            let description = "The webhook has been changed since this form was opened, so nothing was saved. \
-                               Save again to overwrite that change, or cancel to see it.";
-            (StatusCode::CONFLICT, Feedback::complaint(description.into()))
+            (StatusCode::CONFLICT, Feedback::complaint(changed_meanwhile(saved, &form)))
         }
         (Err(error), _) => (error.status, Feedback::complaint(error.description)),
     };
     Ok((status, page::render(session, saved, &form, feedback)?).into_response())
+}
+
+/// Tells of another's change, and of what saving again would do to a webhook that they have stopped.
+fn changed_meanwhile(saved: &Webhook, form: &Form) -> String {
+    let mut sentences = vec!["The webhook has been changed since this form was opened, so nothing was saved."];
+    if saved.delivery.paused {
+        sentences.push("It is paused, and saving will not resume it.");
+    }
+    if !saved.notification.enabled && form.is_on("notification.enabled") {
+        sentences.push("It is disabled, and this form would enable it.");
+    }
+    sentences.push("Save again to overwrite that change, or cancel to see it.");
+    sentences.join(" ")
 }
 
 /// Does what the button named in `do` asks for.
@@ -122,8 +134,9 @@ fn add_row(form: &mut Form, list: &str) -> String {
 /// Gives the address of the saved webhook.
 async fn save(operations: &Operations, form: &Form, saved: Option<&Webhook>) -> Result<String, ApiError> {
     let json = configuration::json(form, saved)?;
+    let unchanged = IfMatch::version(form.get("version"));
     let (webhook, done) = match saved {
-        Some(saved) => (operations.replace_webhook(&saved.id, Some(form.get("version")), &json).await?, "saved"),
+        Some(saved) => (operations.replace_webhook(&saved.id, &unchanged, &json).await?, "saved"),
         None => (operations.create_webhook(&json).await?, "created"),
     };
     Ok(format!("{}?done={done}", links::webhook(&webhook.id)))

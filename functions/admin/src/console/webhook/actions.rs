@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
 use tidings_api::operations::{Operations, Selection};
+use tidings_api::precondition::IfMatch;
 use tidings_api::routes;
 use tidings_domain::ids::EventId;
 use tidings_domain::run::Arguments;
@@ -50,7 +51,8 @@ async fn change(operations: &Operations, webhook: &Webhook, form: &Form) -> Resu
         }
         "replay" => return replay(operations, webhook, event()?).await,
         "delete" => {
-            operations.delete_webhook(id).await?;
+            let as_confirmed = form.filled("version").map_or(IfMatch::Any, IfMatch::version);
+            operations.delete_webhook(id, &as_confirmed).await?;
             return Ok("/?done=deleted".into());
         }
         _ => return Err(Problem::malformed("form")),
@@ -80,6 +82,7 @@ fn signing_secret(key: &str) -> Markup {
 pub async fn confirm_deletion(session: Session, operations: Operations, PathWebhook(webhook): PathWebhook) -> Answer {
     operations.authorize(&routes::webhooks::DELETE)?;
     let controls = html! {
+        input type="hidden" name="version" value=(webhook.modified);
         button.primary.danger name="do" value="delete" { "Delete the webhook" }
         a.button href=(links::webhook(&webhook.id)) { "Keep it" }
     };
