@@ -10,7 +10,7 @@ use super::Interest;
 /// With the lookup table that it may be the first to be filed in.
 const BYTES_FOR_AN_INTEREST: usize = 512;
 const BYTES_FOR_A_CLAUSE: usize = 256;
-const BYTES_FOR_A_VALUE: usize = 288;
+const BYTES_FOR_A_VALUE: usize = 400;
 /// For each of the dot-separated parts of a key.
 const BYTES_FOR_A_KEY_PART: usize = 288;
 /// Text is held in the clause and in the index, and can grow when it is put in lower case.

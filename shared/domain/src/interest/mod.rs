@@ -3,6 +3,7 @@
 //! They are checked by [`read_list`] when saved, turned into [`Compiled`] for each webhook, and indexed together
 //! in a [`Matcher`].
 
+mod alphabet;
 mod comparison;
 mod compiled;
 mod decimal;

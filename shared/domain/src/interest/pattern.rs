@@ -1,25 +1,24 @@
 //! Wildcards and regular expressions. Both run on the `regex` crate's engine, so time is linear in the text.
 //!
-//! Most of a compiled pattern's size serves letters outside ASCII. Two things avoid paying for it. A text that lacks
-//! the pattern's longest literal is turned away before anything is compiled. And ASCII text is searched with a version
-//! of the pattern whose character classes hold only their ASCII members.
+//! Compiled patterns are large, so a text that lacks the pattern's longest literal is turned away before anything is
+//! compiled.
 
 use std::sync::OnceLock;
 
 use regex::RegexBuilder;
 use regex_syntax::ParserBuilder;
-use regex_syntax::hir::{Class, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Repetition};
+use regex_syntax::hir::{Hir, HirKind};
 
-use super::program::{MAX_SIZE, Slot};
+use super::program::Slot;
 
 /// The most characters in one pattern.
 const MAX_LENGTH: usize = 1000;
+/// The most memory for one pattern, compiled for every script.
+const MAX_SIZE: usize = 1 << 20;
 /// The crate does not tell a pattern's size, so it is taken as the first of these limits that it fits.
 const SIZES: [usize; 5] = [MAX_SIZE >> 8, MAX_SIZE >> 6, MAX_SIZE >> 4, MAX_SIZE >> 2, MAX_SIZE];
 /// The most memory for all compiled patterns in a process.
 const BUDGET: usize = 64 << 20;
-/// The large versions, for any text, stop short of that, so that they cannot crowd out the small ones.
-const BUDGET_FOR_ANY_TEXT: usize = 48 << 20;
 
 /// A pattern, compiled when first used: a cold start does not pay for those that no event reaches.
 #[derive(Debug, Default)]
@@ -29,8 +28,7 @@ pub(super) struct Pattern {
     ignore_case: bool,
     /// Text that every match holds. It may be empty.
     required: OnceLock<Box<str>>,
-    for_ascii: Slot,
-    for_any_text: Slot,
+    compiled: Slot,
 }
 
 impl Pattern {
@@ -62,13 +60,7 @@ impl Pattern {
     /// A pattern that cannot be compiled matches nothing.
     pub(super) fn matches(&self, text: &str) -> bool {
         let required = self.required.get_or_init(|| self.parse().as_ref().map_or("", longest_literal).into());
-        if !text.contains(&**required) {
-            false
-        } else if text.is_ascii() {
-            self.for_ascii.matches(text, BUDGET, || self.parse().map(ascii_only))
-        } else {
-            self.for_any_text.matches(text, BUDGET_FOR_ANY_TEXT, || self.parse())
-        }
+        text.contains(&**required) && self.compiled.matches(text, BUDGET, || self.parse())
     }
 
     /// A bound on the compiled size, or what is wrong with the pattern.
@@ -106,24 +98,5 @@ fn longest_literal(pattern: &Hir) -> &str {
         HirKind::Capture(group) => longest_literal(&group.sub),
         HirKind::Concat(parts) => parts.iter().map(longest_literal).max_by_key(|text| text.len()).unwrap_or_default(),
         _ => "",
-    }
-}
-
-/// A pattern that matches the same ASCII texts.
-fn ascii_only(pattern: Hir) -> Hir {
-    match pattern.into_kind() {
-        HirKind::Class(Class::Unicode(class)) => {
-            let mut ascii = ClassUnicode::new([ClassUnicodeRange::new('\0', '\x7f')]);
-            ascii.intersect(&class);
-            Hir::class(Class::Unicode(ascii))
-        }
-        HirKind::Repetition(repeat) => Hir::repetition(Repetition { sub: ascii_only(*repeat.sub).into(), ..repeat }),
-        HirKind::Capture(group) => ascii_only(*group.sub),
-        HirKind::Concat(parts) => Hir::concat(parts.into_iter().map(ascii_only).collect()),
-        HirKind::Alternation(choices) => Hir::alternation(choices.into_iter().map(ascii_only).collect()),
-        HirKind::Class(bytes) => Hir::class(bytes),
-        HirKind::Literal(literal) => Hir::literal(literal.0),
-        HirKind::Look(look) => Hir::look(look),
-        HirKind::Empty => Hir::empty(),
     }
 }

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use regex::RegexBuilder;
 use serde_json::json;
 
-use crate::support::{interest, receivers};
+use crate::support::{interest, matcher, publish_to};
 
 const ATOMS: [&str; 22] = [
     "a",
@@ -55,13 +55,15 @@ proptest! {
     fn a_regex_matches_what_the_regex_crate_matches(
         pattern in pattern(),
         ignore_case: bool,
-        texts in prop::collection::vec("[abkKs1. \n]{0,4}|[abk.é\u{212a}ſ٣]{0,4}", 6),
+        texts in prop::collection::vec("[abkKs1. \n]{0,4}|[abk.é\u{212a}ſ٣語😀]{0,4}", 6),
     ) {
         let expected = RegexBuilder::new(&pattern).case_insensitive(ignore_case).build().unwrap();
         let clause = json!({"key": "k", "match": "regex", "value": pattern, "ignoreCase": ignore_case});
-        let webhooks = [interest(&clause.to_string())];
+        // One matcher for all the texts, so that a pattern compiled for one script then meets another.
+        let (matcher, _) = matcher(&[interest(&clause.to_string())]);
         for text in texts {
-            let matched = !receivers(&webhooks, &json!({"k": text}).to_string()).is_empty();
+            let events = publish_to(&matcher, &json!({"k": text}).to_string()).unwrap();
+            let matched = !events[0].webhooks.is_empty();
             prop_assert_eq!(matched, expected.is_match(&text), "on {:?}", text);
         }
     }

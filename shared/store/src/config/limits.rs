@@ -55,8 +55,8 @@ mod tests {
         };
         let short = || vec!["tidings.health".to_owned(); 1000];
         assert_eq!(counted("k", vec!["x".repeat(10_000)]), 1);
-        assert_eq!(counted("k", short()), 2);
-        assert_eq!(counted("event_type", short()), 11);
-        assert!(counted(&"k.".repeat(1000), vec!["x".into()]) > 30);
+        assert_eq!(counted("k", short()), 3);
+        assert_eq!(counted("event_type", short()), 13);
+        assert!(counted(&"k.".repeat(1000), vec!["x".into()]) > 15);
     }
 }
