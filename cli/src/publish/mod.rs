@@ -126,6 +126,7 @@ fn summarise(tally: &Tally) {
     let deliveries = counted(tally.deliveries, "delivery");
     match (&tally.last_id, tally.accepted, tally.duplicates) {
         (Some(id), 1, 0) => say!("Published event {id}: {deliveries} queued."),
+        (Some(id), 0, 1) if tally.conflicts > 0 => say!("Not published: another event has the id {id}."),
         (Some(id), 0, 1) => say!("Event {id} was published before, so it is not delivered again."),
         (_, accepted, 0) => say!("Published {}: {deliveries} queued.", counted(accepted, "event")),
         (_, accepted, duplicates) => say!(

@@ -68,8 +68,14 @@ fn epoch(text: &str) -> Option<Millis> {
     millis.try_into().ok()
 }
 
-/// Looser than RFC 3339: `strftime` and Java write the offset as `+0100`, and Python's logging `,123` for `.123`.
+/// Looser than RFC 3339: `strftime` writes the offset as `+0100`, Python's logging `,123` for `.123`, and Java leaves
+/// out seconds that are zero.
 fn date_time(text: &str) -> Option<Millis> {
     let parse = |text: &str| text.parse::<DateTime<FixedOffset>>().ok();
-    parse(text).or_else(|| parse(&text.replacen(',', ".", 1))).map(|instant| instant.timestamp_millis())
+    let with_seconds = || {
+        let (to_the_minute, zone) = text.split_at_checked("2026-01-31T09:30".len())?;
+        parse(&format!("{to_the_minute}:00{zone}"))
+    };
+    let instant = parse(text).or_else(|| parse(&text.replacen(',', ".", 1))).or_else(with_seconds)?;
+    Some(instant.timestamp_millis())
 }

@@ -93,12 +93,16 @@ impl Drop for Program {
 mod tests {
     use super::*;
 
+    /// The budget is the process's, so these tests must not overlap.
+    static ALONE: Mutex<()> = Mutex::new(());
+
     fn is_kept(slot: &Slot) -> bool {
         slot.program.lock().unwrap().is_some()
     }
 
     #[test]
     fn patterns_past_the_budget_are_not_kept_and_match_the_same() {
+        let _alone = ALONE.lock();
         const BUDGET: usize = 256 << 10;
         let run = || {
             let slots: Vec<Slot> = (0..40).map(|_| Slot::default()).collect();
@@ -116,6 +120,7 @@ mod tests {
 
     #[test]
     fn a_pattern_is_compiled_again_for_a_new_script_and_stays_small() {
+        let _alone = ALONE.lock();
         let (slot, parse) = (Slot::default(), || regex_syntax::parse(r"^\w+$").ok());
         for (text, expected) in [("ann", true), ("zoë", true), ("a×b", false), ("Ζωή", true), ("zoë", true)] {
             assert_eq!(slot.matches(text, usize::MAX, parse), expected, "{text}");
@@ -126,6 +131,7 @@ mod tests {
 
     #[test]
     fn a_search_cache_counts_as_it_grows() {
+        let _alone = ALONE.lock();
         let mut program =
             Program::compile(regex_syntax::parse("[01]*1[01]{12}[ab]").unwrap(), Alphabet::of("")).unwrap();
         let before = program.cache.memory_usage();

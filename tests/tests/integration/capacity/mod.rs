@@ -1,5 +1,6 @@
-//! What happens at DynamoDB's limits, and how much is read from it.
+//! What happens at the limits of DynamoDB and of the functions' memory, and how much is read.
 
+mod memory;
 mod reads;
 mod throttling;
 
