@@ -56,7 +56,8 @@ impl Attempt {
 impl Activity<'_> {
     /// The attempts of the last 7 days, newest first, that come after `cursor`.
     ///
-    /// Those that the breaker refused show only under their event: they would bury the failures that tripped it.
+    /// Attempts that the circuit breaker skipped are listed only when `event` is given. In the webhook's whole list they
+    /// would bury the failures that opened the breaker.
     /// Under `sensitiveUrls` the list ends where attempts that hold a whole URL begin.
     pub fn attempts(
         self,
