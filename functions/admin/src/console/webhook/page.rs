@@ -80,7 +80,7 @@ pub async fn render(operations: &Operations, session: Session, webhook: &Webhook
                 }
             }
         }
-        (settings::card(webhook, session))
+        (settings::card(webhook, &operations.view(webhook), session))
     };
     layout::page(session, Tab::Webhooks, &webhook.name, content)
 }

@@ -1,15 +1,12 @@
 //! A webhook's settings in words. They are read from its view, which has no secret and respects the key's scope.
 
 use maud::{Markup, html};
-use tidings_domain::webhook::{
-    AuthenticationView, HeaderView, Visibility, Webhook, WebhookView, looks_like_credential,
-};
+use tidings_domain::webhook::{AuthenticationView, HeaderView, Webhook, WebhookView, looks_like_credential};
 
 use crate::console::session::Session;
 use crate::console::view::{fields, links, parts, text};
 
-pub fn card(webhook: &Webhook, session: Session) -> Markup {
-    let view = webhook.view(if session.manages { Visibility::Manage } else { Visibility::Read });
+pub fn card(webhook: &Webhook, view: &WebhookView, session: Session) -> Markup {
     let controls = html! {
         button name="do" value="secret" { "Show signing secret" }
         a.button.danger href=(links::under(&webhook.id, "delete")) { "Delete" }
@@ -32,7 +29,7 @@ pub fn card(webhook: &Webhook, session: Session) -> Markup {
                     @if !contact.trim().is_empty() { dt { "Contact" } dd { (contact) } }
                     dt { "Changed" } dd { (text::ago(webhook.modified, session.now)) }
                 }
-                (delivery(&view))
+                (delivery(view))
             }
         }
     }
