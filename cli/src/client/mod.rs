@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, ETAG, HeaderMap, HeaderValue, IF_MATCH, RETRY_AFTER};
 use reqwest::{Method, StatusCode};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use url::Url;
@@ -76,9 +76,12 @@ impl Client {
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty().extend(path);
         }
-        Request { client: self, method, url, body: None, retries: 0 }
+        Request { client: self, method, url, body: None, if_match: None, retries: 0 }
     }
 }
+
+/// Names one version of a resource: the value of its `ETag`.
+pub type EntityTag = HeaderValue;
 
 /// A request being put together.
 #[derive(Clone)]
@@ -87,6 +90,7 @@ pub struct Request<'a> {
     method: Method,
     url: Url,
     body: Option<Bytes>,
+    if_match: Option<EntityTag>,
     retries: u32,
 }
 
@@ -106,6 +110,11 @@ impl<'a> Request<'a> {
 
     pub fn json(self, body: &impl Serialize) -> Result<Self> {
         Ok(self.body(serde_json::to_vec(body)?))
+    }
+
+    /// Acts only on the version with this tag, if there is one.
+    pub fn if_match(self, tag: Option<EntityTag>) -> Self {
+        Self { if_match: tag, ..self }
     }
 
     /// Allows more tries. Only for a request that does no harm when it arrives twice.
@@ -136,7 +145,19 @@ impl<'a> Request<'a> {
     }
 
     /// Like [`Self::send`], telling `on_retry` of each failure that is tried again, and after what wait.
-    pub async fn send_noting(self, mut on_retry: impl FnMut(&RequestError, Duration)) -> Result<String, RequestError> {
+    pub async fn send_noting(self, on_retry: impl FnMut(&RequestError, Duration)) -> Result<String, RequestError> {
+        self.send_with_retries(on_retry).await.map(|(text, _)| text)
+    }
+
+    /// Like [`Self::send`], with the answer's entity tag.
+    pub async fn send_for_tag(self) -> Result<(String, Option<EntityTag>), RequestError> {
+        self.send_with_retries(|_, _| {}).await
+    }
+
+    async fn send_with_retries(
+        self,
+        mut on_retry: impl FnMut(&RequestError, Duration),
+    ) -> Result<(String, Option<EntityTag>), RequestError> {
         let mut backoff = FIRST_WAIT;
         for _ in 0..self.retries {
             match self.send_once().await {
@@ -161,20 +182,24 @@ impl<'a> Request<'a> {
         failure.is_transient() && self.client.has_connected.load(Ordering::Relaxed)
     }
 
-    async fn send_once(&self) -> Result<String, RequestError> {
+    async fn send_once(&self) -> Result<(String, Option<EntityTag>), RequestError> {
         let Client { http, connection, has_connected } = self.client;
         let mut request = http.request(self.method.clone(), self.url.clone());
         if let Some(body) = &self.body {
             // API Gateway passes this type on untouched; it may re-encode a JSON one.
             request = request.header(CONTENT_TYPE, "application/octet-stream").body(body.clone());
         }
+        if let Some(tag) = &self.if_match {
+            request = request.header(IF_MATCH, tag);
+        }
         let response = request.send().await.map_err(|error| RequestError::in_transit(&error, connection))?;
         has_connected.store(true, Ordering::Relaxed);
         let status = response.status();
         let seconds = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
+        let tag = response.headers().get(ETAG).cloned();
         let text = response.text().await.map_err(|error| RequestError::in_transit(&error, connection))?;
         if status.is_success() {
-            Ok(text)
+            Ok((text, tag))
         } else {
             Err(RequestError::refused(status, seconds.map(Duration::from_secs), &text, connection))
         }

@@ -12,7 +12,7 @@ use super::find::by_name;
 use super::flags::{Settings, blame_flag};
 use super::model::{Secret, WEBHOOKS, Webhook};
 use super::setting_flags::GROUP;
-use super::{Named, show};
+use super::{Named, show, versions};
 use crate::client::Client;
 use crate::input::{Charset, Object, Source, member, unquoted};
 use crate::moment;
@@ -97,14 +97,11 @@ async fn create_new(client: &Client, name: &str, configuration: String) -> Resul
             existing.name
         );
     }
-    save(client, None, configuration).await
+    post(client, configuration).await
 }
 
-pub(super) async fn save(client: &Client, existing: Option<&Webhook>, configuration: String) -> Result<Webhook> {
-    let request = match existing {
-        Some(webhook) => client.request(Method::PUT, &webhook.path(&[])),
-        None => client.request(Method::POST, &WEBHOOKS),
-    };
+async fn post(client: &Client, configuration: String) -> Result<Webhook> {
+    let request = client.request(Method::POST, &WEBHOOKS);
     Webhook::read(&request.body(configuration).send().await?)
 }
 
@@ -113,7 +110,13 @@ fn name_in(configuration: &Object) -> Result<String> {
     name.with_context(|| format!("{}: the webhook has no `name`\nAdd one, as \"name\": \"SIEM\"", configuration.place))
 }
 
-pub async fn apply(client: &Client, sources: &[Source], charset: Charset, format: Format) -> Result<()> {
+pub async fn apply(
+    client: &Client,
+    sources: &[Source],
+    charset: Charset,
+    if_unchanged: bool,
+    format: Format,
+) -> Result<()> {
     // Every file is read first, so that a mistake in the last one's syntax changes nothing.
     let mut configurations: Vec<(String, Object)> = Vec::new();
     for source in sources {
@@ -128,7 +131,12 @@ pub async fn apply(client: &Client, sources: &[Source], charset: Charset, format
     let mut saved = Vec::new();
     for (name, Object { json, place }) in configurations {
         let existing = by_name(client, &name).await?;
-        let webhook = save(client, existing.as_ref(), json).await.context(place)?;
+        let checked = |current: &Webhook| versions::check_copy(&json, current, if_unchanged).map(|()| json.clone());
+        let outcome = match &existing {
+            Some(existing) => versions::modify(client, existing, checked).await,
+            None => post(client, json).await,
+        };
+        let webhook = outcome.context(place)?;
         if format == Format::Text {
             say!(
                 "{} webhook {} ({})",
@@ -147,12 +155,14 @@ pub async fn apply(client: &Client, sources: &[Source], charset: Charset, format
 }
 
 pub async fn delete(client: &Client, webhook: &Webhook, yes: bool, format: Format) -> Result<()> {
+    // Read before the question is asked, so that a change made while it is open stops the deletion.
+    let (_, tag) = versions::latest(client, webhook).await?;
     let along = match webhook.dead_letters(client).await?.count {
         0 => String::new(),
         count => format!(" and its {}", counted(count, "dead letter")),
     };
     confirm(&format!("Delete webhook {}{along}?", webhook.name), yes)?;
-    client.request(Method::DELETE, &webhook.path(&[])).send().await?;
+    client.request(Method::DELETE, &webhook.path(&[])).if_match(tag).send().await?;
     if format == Format::Json {
         return json::print(&json!({"id": webhook.id, "deleted": true}));
     }
@@ -161,8 +171,8 @@ pub async fn delete(client: &Client, webhook: &Webhook, yes: bool, format: Forma
 }
 
 pub async fn set_paused(client: &Client, webhook: &Webhook, paused: bool, format: Format) -> Result<()> {
-    let configuration = with_setting(webhook.json.get(), "delivery.paused", &paused)?;
-    let saved = save(client, Some(webhook), configuration).await?;
+    let change = |current: &Webhook| with_setting(current.json.get(), "delivery.paused", &paused);
+    let saved = versions::modify(client, webhook, change).await?;
     if format == Format::Json {
         return json::print(&saved.json);
     }

@@ -10,6 +10,7 @@ mod model;
 mod setting_flags;
 mod show;
 mod update;
+mod versions;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
@@ -65,6 +66,9 @@ pub enum Command {
         file: Vec<Source>,
         #[command(flatten)]
         charset: Charset,
+        /// Replace a webhook only by a copy of its latest version, as `show --json` printed it
+        #[arg(long)]
+        if_unchanged: bool,
     },
     /// Delete a webhook, with its queued deliveries and dead letters
     #[command(aliases = ["rm", "remove"])]
@@ -104,8 +108,8 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
         Command::List { search, limit } => show::list(client, search.as_deref(), limit, format).await,
         Command::Show(webhook) => show::show(client, &webhook.find(client).await?, format).await,
         Command::Update(args) => update::update(client, *args, format).await,
-        Command::Apply { sources, file, charset } => {
-            change::apply(client, &[sources, file].concat(), charset, format).await
+        Command::Apply { sources, file, charset, if_unchanged } => {
+            change::apply(client, &[sources, file].concat(), charset, if_unchanged, format).await
         }
         Command::Delete { webhook, yes } => change::delete(client, &webhook.find(client).await?, yes, format).await,
         Command::Test(webhook) => activity::test(client, &webhook.find(client).await?, format).await,

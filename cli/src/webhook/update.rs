@@ -5,11 +5,13 @@ use std::ffi::OsString;
 use anyhow::{Result, bail};
 use clap::{ArgGroup, Args};
 
-use super::change::{apply, save};
+use super::change::apply;
 use super::find::find;
 use super::flags::{Settings, blame_flag};
+use super::model::Webhook;
 use super::setting_flags::GROUP;
 use super::show::suggest_sensitive_urls;
+use super::versions;
 use crate::client::Client;
 use crate::input::{Charset, Source};
 use crate::terminal::{Format, json, say};
@@ -47,18 +49,21 @@ pub async fn update(client: &Client, args: UpdateArgs, format: Format) -> Result
                 source.name()
             );
         }
-        return apply(client, &sources, charset, format).await;
+        return apply(client, &sources, charset, false, format).await;
     }
     let [name] = subjects.as_slice() else { bail!("flags change one webhook at a time\nGive one name or id.") };
     let webhook = find(client, &name.to_string_lossy()).await?;
-    if !settings.clauses.is_empty() && webhook.notification.interests.len() > 1 {
-        bail!(
-            "{} has several interests, and --include or --exclude would replace them all\n\
+    let change = |current: &Webhook| {
+        if !settings.clauses.is_empty() && current.notification.interests.len() > 1 {
+            bail!(
+                "{} has several interests, and --include or --exclude would replace them all\n\
              Edit them in a file: see `tidings webhook apply --help`.",
-            webhook.name
-        );
-    }
-    let saved = save(client, Some(&webhook), settings.applied_to(webhook.json.get())?).await.map_err(blame_flag)?;
+                current.name
+            );
+        }
+        settings.applied_to(current.json.get())
+    };
+    let saved = versions::modify(client, &webhook, change).await.map_err(blame_flag)?;
     if format == Format::Json {
         return json::print(&saved.json);
     }

@@ -1,12 +1,9 @@
 //! `tidings events`.
 
-use axum::Router;
-use axum::extract::{Request, State};
-use axum::http::StatusCode;
 use serde_json::json;
-use tokio::runtime::Runtime;
 
-use crate::support::{Finish, Server, assert_says, column, http_client};
+use crate::proxy::Proxy;
+use crate::support::{Finish, Server, assert_says, column};
 
 #[test]
 fn events_are_found_by_time_type_and_value() {
@@ -47,30 +44,12 @@ fn a_gateway_that_decodes_and_cuts_the_path_cannot_make_one_id_mean_another() {
     server.publish_ids(&format!("a {}", ids.join(" ")));
     server.wait_for_dead_letters(1 + ids.len());
 
-    let runtime = Runtime::new().unwrap();
-    let gateway = decoding_gateway(&runtime, server.url.clone());
-    let through_gateway = |line: &str, id: &str| server.tidings(line).arg(id).env("TIDINGS_URL", &gateway).json();
+    let decoded = |path: &str| path.replace("%3F", "?").replace("%23", "#").replace("%2F", "/").replace("%25", "%");
+    let gateway = Proxy::before(&server, move |_, path| decoded(path));
+    let through_gateway = |line: &str, id: &str| server.tidings(line).arg(id).env("TIDINGS_URL", &gateway.url).json();
     for id in ids {
         assert_eq!(through_gateway("events get", id)["id"], id);
         assert_eq!(through_gateway("deadletters delete hook", id)["count"], 1, "{id}");
     }
     assert_eq!(column(&server.tidings("deadletters list hook").json(), "eventId"), ["a"]);
-}
-
-/// Starts a proxy that reads the decoded path as a URL again, as API Gateway may. Gives its URL.
-fn decoding_gateway(runtime: &Runtime, target: String) -> String {
-    let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    let router = Router::new().fallback(forward_decoded).with_state(target);
-    runtime.spawn(axum::serve(listener, router).into_future());
-    url
-}
-
-async fn forward_decoded(State(target): State<String>, request: Request) -> (StatusCode, String) {
-    let (parts, _) = request.into_parts();
-    let path = parts.uri.path().replace("%3F", "?").replace("%23", "#").replace("%2F", "/").replace("%25", "%");
-    let query = parts.uri.query().map(|query| format!("?{query}")).unwrap_or_default();
-    let forwarded = http_client().request(parts.method, format!("{target}{path}{query}")).headers(parts.headers);
-    let answer = forwarded.send().await.unwrap();
-    (answer.status(), answer.text().await.unwrap())
 }

@@ -2,9 +2,11 @@
 #![cfg(test)] // So that clippy treats the helpers as test code too.
 
 mod basics;
+mod concurrent_changes;
 mod dead_letters;
 mod events;
 mod listen;
+mod proxy;
 mod publish;
 mod support;
 mod webhooks;
