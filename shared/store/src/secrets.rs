@@ -1,11 +1,12 @@
 //! The admin key, and the key that seals webhooks, both from Secrets Manager.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use ring::digest::{Digest, SHA256, digest};
 use ring::hkdf;
 use ring::rand::{SecureRandom, SystemRandom};
+use tidings_domain::clock::{Clock, Moment};
 use tokio::sync::{Mutex, OnceCell};
 
 use crate::aws::ride_out;
@@ -18,7 +19,7 @@ pub(crate) struct Secrets {
     client: aws_sdk_secretsmanager::Client,
     admin_key_id: String,
     encryption_key_id: String,
-    admin_key_hash: Mutex<Option<(Instant, Digest)>>,
+    admin_key_hash: Mutex<Option<(Moment, Digest)>>,
     encryption_key: OnceCell<LessSafeKey>,
 }
 
@@ -34,13 +35,13 @@ impl Secrets {
     }
 
     /// The SHA-256 of the admin key.
-    pub async fn admin_key_hash(&self) -> Result<Digest, StoreError> {
+    pub async fn admin_key_hash(&self, clock: &Clock) -> Result<Digest, StoreError> {
         let mut cached = self.admin_key_hash.lock().await;
-        if let Some((_, hash)) = cached.filter(|(read, _)| read.elapsed() < ADMIN_KEY_CACHED) {
+        if let Some((_, hash)) = cached.filter(|(read, _)| clock.since(*read) < ADMIN_KEY_CACHED) {
             return Ok(hash);
         }
         let hash = digest(&SHA256, self.read(&self.admin_key_id).await?.trim().as_bytes());
-        *cached = Some((Instant::now(), hash));
+        *cached = Some((clock.moment(), hash));
         Ok(hash)
     }
 

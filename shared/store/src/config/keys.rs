@@ -61,7 +61,7 @@ impl<'a> Keys<'a> {
                 return Ok(Some(stored.scopes.clone()));
             }
         }
-        let admin_hash = ride_out(|| self.store.inner.secrets.admin_key_hash()).await?;
+        let admin_hash = ride_out(|| self.store.inner.secrets.admin_key_hash(self.store.clock())).await?;
         Ok(same(admin_hash.as_ref()).then(Scopes::all))
     }
 

@@ -1,8 +1,8 @@
 //! The configuration's revision, and the log of what each revision changed. The parent module explains the protocol.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tidings_domain::clock::{Clock, DAY, MINUTE, Millis};
+use tidings_domain::clock::{Clock, DAY, MINUTE, Millis, Moment};
 
 use crate::StoreError;
 use crate::aws::{Condition, Item, Table, back_off, number, ride_out, sortable};
@@ -38,7 +38,7 @@ pub(super) struct ChangeLog {
     table: Table,
     clock: Clock,
     /// When the latest read of the revision was made, and what it gave: the revision, or throttling.
-    seen: parking_lot::Mutex<Option<(Instant, Result<i64, StoreError>)>>,
+    seen: parking_lot::Mutex<Option<(Moment, Result<i64, StoreError>)>>,
     /// When the latest read that succeeded was made, and its revision.
     confirmed: parking_lot::Mutex<Option<(Millis, i64)>>,
     /// Held while the revision is read, so that callers share one read.
@@ -82,8 +82,8 @@ impl ChangeLog {
 
     /// Reads the revision, unless that was done a moment ago.
     async fn look(&self) -> Result<i64, StoreError> {
-        let asked = Instant::now();
-        let fresh = || self.seen.lock().clone().filter(|(at, _)| asked.saturating_duration_since(*at) < FRESH);
+        let asked = self.clock.moment();
+        let fresh = || self.seen.lock().clone().filter(|(at, _)| asked.since(*at) < FRESH);
         if let Some((_, revision)) = fresh() {
             return revision;
         }
@@ -92,7 +92,7 @@ impl ChangeLog {
             return revision;
         }
         // Timed from before the read, which may see the table as it was then.
-        let (began, now) = (Instant::now(), self.clock.now());
+        let (began, now) = (self.clock.moment(), self.clock.now());
         let revision = Head::read(&self.table.impatient()).await.map(|head| head.revision);
         match revision {
             Ok(number) => {
@@ -100,7 +100,7 @@ impl ChangeLog {
                 *self.confirmed.lock() = Some((now, number));
             }
             // Remembered too, so that the callers waiting for the lock do not each ask a throttled table again.
-            Err(StoreError::Throttled { .. }) => *self.seen.lock() = Some((Instant::now(), revision.clone())),
+            Err(StoreError::Throttled { .. }) => *self.seen.lock() = Some((self.clock.moment(), revision.clone())),
             Err(_) => {}
         }
         revision
