@@ -3,6 +3,8 @@
 //! The adapter in `lambda_http` is not used: it parses the already decoded path as a URL, which decodes `%` twice and
 //! ends the path at a `?`, and it panics on a query that holds a quote.
 
+mod logs;
+
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
@@ -18,7 +20,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tidings_store::Store;
 use tower::ServiceExt;
+use tracing_subscriber::util::SubscriberInitExt;
 
+pub use self::logs::log_subscriber;
 use crate::ApiError;
 use crate::body::DecodedByGateway;
 
@@ -31,7 +35,7 @@ const MAX_TEXT_ANSWER: usize = 512 << 10;
 
 /// Sets up JSON logs and the store. If a setting is missing or wrong, says which and exits with status 1.
 pub fn start() -> Store {
-    tracing_subscriber::fmt().json().flatten_event(true).with_span_list(false).with_target(false).init();
+    log_subscriber(std::io::stdout).init();
     or_exit(Store::for_lambda())
 }
 
