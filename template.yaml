@@ -47,9 +47,17 @@ Parameters:
 
   SenderConcurrency:
     Description: >-
-      Most invocations at once for each queue. A sender's invocation makes up to 10 deliveries.
+      Most invocations of the sender at once, for each of its two queues.
     Type: Number
     Default: 50
+    MinValue: 2
+    MaxValue: 1000
+
+  WorkerConcurrency:
+    Description: >-
+      Most workers at once. Each webhook that has a run, or deliveries waiting under a limit, takes one.
+    Type: Number
+    Default: 200
     MinValue: 2
     MaxValue: 1000
 
@@ -272,7 +280,7 @@ Resources:
     Properties:
       CodeUri: .
       MemorySize: 256
-      Timeout: 120
+      Timeout: 720 # A worker's slice of 10 minutes, and its last calls.
       Role: !GetAtt ReconcilerRole.Arn
       LoggingConfig:
         LogGroup: !Ref ReconcilerLogs
@@ -281,7 +289,7 @@ Resources:
         - SubnetIds: !Ref SubnetIds
           SecurityGroupIds: !Ref SecurityGroupIds
         - !Ref AWS::NoValue
-      RecursiveLoop: Allow # Each slice of a run queues the next.
+      RecursiveLoop: Allow # Each worker queues the nudge for the next.
       Events:
         StartRun:
           Type: HttpApi
@@ -309,7 +317,7 @@ Resources:
             FunctionResponseTypes:
               - ReportBatchItemFailures
             ScalingConfig:
-              MaximumConcurrency: !Ref SenderConcurrency
+              MaximumConcurrency: !Ref WorkerConcurrency
         Tick: # Named, because SAM's default name would be the same in every stack.
           Type: ScheduleV2
           Properties:
@@ -405,6 +413,16 @@ Resources:
                 Action:
                   - sqs:SendMessage
                 Resource: !GetAtt SlowQueue.Arn
+              - Effect: Allow
+                Action:
+                  - dynamodb:GetItem
+                  - dynamodb:UpdateItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt ActivityTable.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt RunQueue.Arn
 
   SenderRole:
     Type: AWS::IAM::Role
@@ -470,6 +488,10 @@ Resources:
                   - sqs:DeleteMessage
                   - sqs:GetQueueAttributes
                 Resource: !GetAtt SlowQueue.Arn
+              - Effect: Allow
+                Action:
+                  - sqs:SendMessage
+                Resource: !GetAtt RunQueue.Arn
 
   ReconcilerRole:
     Type: AWS::IAM::Role
@@ -522,10 +544,8 @@ Resources:
                 Resource: !GetAtt ActivityTable.Arn
               - Effect: Allow
                 Action:
-                  - dynamodb:GetItem
                   - dynamodb:BatchGetItem
                   - dynamodb:UpdateItem
-                  - dynamodb:DeleteItem
                   - dynamodb:BatchWriteItem
                 Resource: !GetAtt DeadLettersTable.Arn
               - Effect: Allow
@@ -585,6 +605,7 @@ Resources:
               - Effect: Allow
                 Action:
                   - dynamodb:GetItem
+                  - dynamodb:BatchGetItem
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:DeleteItem
@@ -601,6 +622,7 @@ Resources:
                   - dynamodb:Query
                   - dynamodb:PutItem
                   - dynamodb:UpdateItem
+                  - dynamodb:BatchWriteItem
                 Resource: !GetAtt ActivityTable.Arn
               - Effect: Allow
                 Action:
@@ -791,7 +813,7 @@ Resources:
     Properties:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 604800
-      VisibilityTimeout: 720
+      VisibilityTimeout: 4320
       RedrivePolicy:
         deadLetterTargetArn: !GetAtt RunFaultQueue.Arn
         maxReceiveCount: 5
@@ -859,7 +881,7 @@ Resources:
   RunQueueAgeAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A run has waited over 20 minutes for its next slice.
+      AlarmDescription: A backlog or a run has waited over 20 minutes for a worker.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions:
@@ -896,7 +918,7 @@ Resources:
   RunFaultQueueAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A slice of a run failed five times.
+      AlarmDescription: A request for a worker failed five times.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions:

@@ -1,23 +1,23 @@
-//! The reconciler function: redelivers dead letters in runs, and on each tick looks after the webhooks that need it.
+//! The reconciler function: the workers that serve backlogs and runs, and the tick that looks after webhooks.
 //!
-//! A run is a stored record. A flush or a tick stores it and sends a nudge; a nudge makes an invocation work one slice
-//! under a lease, and hand on with another nudge; a tick nudges any run whose lease has lapsed.
+//! Backlogs and runs are stored. A *nudge* is a message in the run queue that asks for a webhook's worker. Whoever
+//! stores work sends one, and so does a tick that finds work with no worker.
 
 mod announce;
-mod hold;
-mod redeliver;
 mod routes;
-mod slice;
 mod stranded;
 mod tick;
-mod waiting;
+mod worker;
+
+use std::panic::AssertUnwindSafe;
 
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
 use axum::Router;
+use futures::FutureExt;
 use futures::future::join_all;
 use tidings_outbound::Outbound;
-use tidings_store::Store;
-use tidings_store::queue::decode_nudge;
+use tidings_store::queue::Nudge;
+use tidings_store::{Store, StoreError};
 
 /// One instance of the reconciler.
 #[derive(Clone)]
@@ -36,7 +36,7 @@ impl Reconciler {
         routes::router(self.store.clone())
     }
 
-    /// Works a slice of each nudged run, and names the messages that cannot be read.
+    /// Works for each nudged webhook, and names the messages that cannot be read.
     pub async fn handle_nudges(&self, batch: SqsEvent) -> SqsBatchResponse {
         let unreadable = join_all(batch.records.into_iter().map(|nudge| self.handle_nudge(nudge))).await;
         let mut response = SqsBatchResponse::default();
@@ -44,17 +44,18 @@ impl Reconciler {
         response
     }
 
-    async fn handle_nudge(&self, nudge: SqsMessage) -> Option<String> {
-        let webhook = match decode_nudge(nudge.body.as_deref().unwrap_or_default()) {
-            Ok(webhook) => webhook,
+    async fn handle_nudge(&self, message: SqsMessage) -> Option<String> {
+        let nudge = match Nudge::decode(message.body.as_deref().unwrap_or_default()) {
+            Ok(nudge) => nudge,
             Err(error) => {
-                tracing::error!(message_id = nudge.message_id, %error, "a nudge cannot be read");
-                return nudge.message_id;
+                tracing::error!(message_id = message.message_id, %error, "a nudge cannot be read");
+                return message.message_id;
             }
         };
-        // The nudge need not come again: a tick resumes the run sooner than the queue would.
-        if let Err(error) = slice::work(self, &webhook).await {
-            tracing::error!(%webhook, %error, "a run was interrupted, and waits for a tick");
+        let visit = AssertUnwindSafe(worker::visit(self, &nudge)).catch_unwind();
+        // The nudge need not come again: a tick sends another sooner than the queue would.
+        if let Err(error) = visit.await.unwrap_or(Err(StoreError::Panicked("a worker"))) {
+            tracing::error!(webhook = %nudge.webhook, %error, "a worker was interrupted; another takes over");
         }
         None
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use futures::future::try_join_all;
 use tidings_domain::ids::WebhookId;
 use tidings_store::StoreError;
-use tidings_store::queue::Delivery;
+use tidings_store::queue::{Delivery, Parcel};
 
 use crate::Reconciler;
 
@@ -33,12 +33,14 @@ impl Reconciler {
     async fn rescue_batch(&self) -> Result<bool, StoreError> {
         let mut messages = self.store.queues().receive_stranded().await?;
         let received = messages.len();
-        messages.retain(|message| message.delivery.is_some());
+        messages.retain(|message| message.parcel.is_some());
         if messages.len() < received {
             tracing::error!(count = received - messages.len(), "messages that cannot be read stay in the fault queue");
         }
+        let deliveries: Vec<Delivery> =
+            messages.iter_mut().filter_map(|message| message.parcel.take()).flat_map(Parcel::into_deliveries).collect();
         let mut by_webhook: HashMap<&WebhookId, Vec<(&Delivery, &str)>> = HashMap::new();
-        for delivery in messages.iter().filter_map(|message| message.delivery.as_ref()) {
+        for delivery in &deliveries {
             by_webhook.entry(&delivery.webhook).or_default().push((delivery, REASON));
         }
         // Whether the webhook still exists is not asked, since failing to read it may be the very fault.

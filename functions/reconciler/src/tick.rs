@@ -1,10 +1,9 @@
 //! The scheduled tick. Ticks may overlap or repeat, so every step here is safe to take twice.
 
 use futures::{StreamExt, stream};
-use tidings_domain::clock::{DAY, MINUTE, Millis};
-use tidings_domain::health::Status;
-use tidings_domain::run::{Arguments, Run, Trigger};
-use tidings_domain::webhook::Webhook;
+use tidings_domain::clock::{DAY, Millis};
+use tidings_domain::outlook::Outlook;
+use tidings_domain::run::{Arguments, Trigger};
 use tidings_store::StoreError;
 use tidings_store::dead_letters::Oldest;
 use tidings_store::metrics::Metric;
@@ -12,14 +11,14 @@ use tidings_store::watchlist::Watched;
 
 use crate::Reconciler;
 
-/// Each takes up to 25 connections, and a function has 1,024 descriptors.
-const WEBHOOKS_AT_ONCE: usize = 24;
+/// Each takes up to 35 connections, and a function has 1,024 descriptors.
+const WEBHOOKS_AT_ONCE: usize = 20;
 const EXPIRY_WARNING: Millis = 3 * DAY;
 /// A letter that failed again is listed as new but keeps its expiry, so the oldest need not be the first to expire.
 const LETTERS_LOOKED_AT: usize = 7;
 
 impl Reconciler {
-    /// Records stranded deliveries, announces changes of health, and starts and resumes runs. It works none itself.
+    /// Records stranded deliveries, announces changes of health, starts runs, and finds workers for work that has none.
     ///
     /// A fault with one webhook holds up no other. The first is returned at the end, so that it is counted and alarmed.
     pub async fn tick(&self) -> Result<(), StoreError> {
@@ -50,24 +49,35 @@ impl Reconciler {
         let oldest = store.dead_letters().oldest(&entry.webhook, LETTERS_LOOKED_AT);
         let Some(webhook) = store.webhooks().get(&entry.webhook).await? else {
             // The deletion reads every expired letter above the floor, so it waits until ticks have passed them.
-            if !oldest.await?.cut_short && !store.dead_letters().delete_before(&entry.webhook, Millis::MAX).await?.more
-            {
+            let has_letters =
+                oldest.await?.cut_short || store.dead_letters().delete_before(&entry.webhook, Millis::MAX).await?.more;
+            if store.backlog().earliest(&entry.webhook).await?.is_some() {
+                // The worker of a deleted webhook only empties its backlog.
+                store.queues().nudge(&entry.webhook).await?;
+            } else if !has_letters {
                 store.watchlist().remove_if_idle(entry, looked).await?;
             }
             return Ok(false);
         };
-        let (run, health, Oldest { letters: oldest, cut_short }) =
-            futures::try_join!(store.runs().get(&webhook.id), store.activity().health(&webhook), oldest)?;
+        let (run, health, Oldest { letters: oldest, cut_short }, backlog_due) = futures::try_join!(
+            store.runs().get(&webhook.id),
+            store.activity().health(&webhook),
+            oldest,
+            store.backlog().earliest(&webhook.id),
+        )?;
 
         let now = store.clock().now();
         let is_running = run.as_ref().is_some_and(|run| run.is_running(now));
-        if run.as_ref().is_some_and(|run| run.needs_worker(now)) {
+        let has_work =
+            run.as_ref().is_some_and(|run| run.needs_worker(now)) || backlog_due.is_some_and(|due| due <= now);
+        if has_work && store.rosters().get(&webhook.id).await?.vacancy(now).is_some() {
             store.queues().nudge(&webhook.id).await?;
-        } else if !is_running && !oldest.is_empty() && wants_automatic_run(&webhook, health.status, run.as_ref(), now) {
+        }
+        if !oldest.is_empty() && Outlook::of(&webhook, &health, run.as_ref(), now) == Outlook::Due {
             store.runs().start(&webhook, Trigger::Automatic, Arguments::default()).await?;
         }
         let is_announcing = self.announce(entry, &webhook, &health).await?;
-        if !is_running && oldest.is_empty() && !cut_short && !is_announcing {
+        if !is_running && backlog_due.is_none() && oldest.is_empty() && !cut_short && !is_announcing {
             if entry.is_announced_down() {
                 // The entry must stay, so that the webhook's recovery is announced too.
                 store.watchlist().rest_if_silent(entry, looked).await?;
@@ -77,12 +87,4 @@ impl Reconciler {
         }
         Ok(oldest.iter().any(|letter| letter.expires - now < EXPIRY_WARNING))
     }
-}
-
-/// A probe is such a run too: it begins with one call, for the oldest letter, and ends if that fails.
-fn wants_automatic_run(webhook: &Webhook, health: Status, last: Option<&Run>, now: Millis) -> bool {
-    let policy = &webhook.notification.deadletters;
-    let is_open = webhook.notification.enabled && !webhook.delivery.paused;
-    let is_due = last.is_none_or(|run| run.automatic_is_due(Millis::from(policy.flush_interval_mins) * MINUTE, now));
-    is_open && is_due && policy.auto_flush_enabled && (health == Status::Good || policy.probe_when_down)
 }

@@ -1,14 +1,13 @@
 //! The sender function: makes one attempt for each queued delivery, and decides what follows it.
 //!
 //! A receiver's failure is an outcome, which becomes a new delayed message or a dead letter. Only our own faults leave
-//! a message in its queue.
+//! a message in its queue. A webhook with limits is not called from here: its deliveries are moved to its backlog.
 
 mod admission;
 mod attempt;
 mod settle;
-mod turns;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent};
@@ -16,11 +15,14 @@ use futures::future::join_all;
 use tidings_domain::ids::WebhookId;
 use tidings_outbound::Outbound;
 use tidings_store::metrics::Metric;
-use tidings_store::queue::{Delivery, Lane};
+use tidings_store::queue::{Delivery, Lane, Parcel};
 use tidings_store::{Store, StoreError};
 
 use crate::admission::Admission;
 use crate::settle::Settled;
+
+/// A message for several webhooks is split into this many, until each is for one.
+const PARTS_OF_A_SPLIT: usize = 10;
 
 /// One instance of the sender.
 #[derive(Clone)]
@@ -30,7 +32,7 @@ pub struct Sender {
     admission: Arc<Admission>,
 }
 
-/// A message of the batch in hand.
+/// A delivery, and the message that holds it.
 struct Message {
     id: String,
     lane: Lane,
@@ -44,18 +46,18 @@ impl Sender {
 
     /// Works a batch from either delivery queue, all at once, and names the messages that must come again.
     pub async fn handle(&self, batch: SqsEvent) -> SqsBatchResponse {
-        let mut response = SqsBatchResponse::default();
-        let mut by_webhook: HashMap<WebhookId, Vec<Message>> = HashMap::new();
+        let (mut by_webhook, mut failed) = (HashMap::<WebhookId, Vec<Message>>::new(), BTreeSet::new());
         for record in batch.records {
             let id = record.message_id.unwrap_or_default();
             let lane = self.store.queues().lane_of(record.event_source_arn.as_deref().unwrap_or_default());
-            match Delivery::decode(record.body.unwrap_or_default()) {
-                Ok(delivery) => {
-                    by_webhook.entry(delivery.webhook.clone()).or_default().push(Message { id, lane, delivery })
-                }
+            match self.open(record.body.unwrap_or_default()).await {
+                Ok(deliveries) => deliveries.into_iter().for_each(|delivery| {
+                    let of_webhook = by_webhook.entry(delivery.webhook.clone()).or_default();
+                    of_webhook.push(Message { id: id.clone(), lane, delivery });
+                }),
                 Err(error) => {
-                    tracing::error!(message_id = id, %error, "a queue message cannot be read");
-                    response.add_failure(id);
+                    tracing::error!(message_id = id, %error, "a message stays in the queue");
+                    failed.insert(id);
                 }
             }
         }
@@ -66,26 +68,37 @@ impl Sender {
         let counts = [
             (Metric::Delivered, total(|each| each.delivered)),
             (Metric::AttemptsFailed, total(|each| each.failed)),
-            (
-                Metric::DeliveriesUnsettled,
-                response.batch_item_failures.len() + total(|each| each.postponed + each.unsettled.len()),
-            ),
+            (Metric::DeliveriesUnsettled, failed.len() + total(|each| each.postponed + each.unsettled.len())),
         ];
         self.store.metrics().count(&counts);
-        settled.into_iter().flat_map(|each| each.unsettled).for_each(|id| response.add_failure(id));
+        failed.extend(settled.into_iter().flat_map(|each| each.unsettled));
+        let mut response = SqsBatchResponse::default();
+        failed.into_iter().for_each(|id| response.add_failure(id));
         response
     }
 
+    /// A message's deliveries. One for several webhooks is split and queued again instead, and gives none.
+    async fn open(&self, body: String) -> Result<Vec<Delivery>, StoreError> {
+        let parcel = Parcel::decode(body)?;
+        if !parcel.is_for_several_webhooks() {
+            return Ok(parcel.into_deliveries());
+        }
+        let parts = parcel.split(PARTS_OF_A_SPLIT).into_iter().map(|part| (part, 0));
+        self.store.queues().send_parcels(Lane::Fast, parts.collect()).await.map(|()| Vec::new())
+    }
+
     /// Works the batch's messages for one webhook.
-    async fn deliver(&self, id: WebhookId, mut messages: Vec<Message>) -> Settled {
+    async fn deliver(&self, id: WebhookId, messages: Vec<Message>) -> Settled {
         let webhook = match self.store.webhooks().get_for_delivery(&id).await {
             Ok(Some(webhook)) => webhook,
             Ok(None) => return Settled::default(),
             Err(error @ StoreError::Throttled { .. }) => return self.postpone(&id, messages, &error).await,
             Err(error) => return Settled::not(&id, messages, &error),
         };
-        if let Err(error) = self.give_turns(&webhook, &mut messages).await {
-            return Settled::not(&id, messages, &error);
+        if webhook.has_backlog() && webhook.stop_reason().is_none() {
+            let deliveries = messages.iter().map(|message| message.delivery.clone()).collect();
+            let moved = self.store.backlog().add(&id, deliveries).await;
+            return moved.map_or_else(|error| Settled::not(&id, messages, &error), |()| Settled::default());
         }
         let decided = join_all(messages.into_iter().map(|message| self.decide(&webhook, message))).await;
         self.settle(&webhook, decided).await

@@ -60,7 +60,6 @@ impl Sender {
             let delay = match fate {
                 Fate::Finished => continue,
                 Fate::Later(delay) => delay,
-                Fate::BackAt(instant) => instant - self.store.clock().now(),
                 Fate::DeadLetter(reason) => {
                     dead.push((message, reason));
                     continue;

@@ -8,6 +8,8 @@ pub mod event;
 pub mod health;
 pub mod ids;
 pub mod interest;
+pub mod outlook;
+#[deprecated(note = "the webhook's worker keeps the rate: see `worker`")]
 pub mod pace;
 pub mod reader;
 pub mod run;
@@ -15,3 +17,4 @@ pub mod scope;
 pub mod settings;
 pub mod signing;
 pub mod webhook;
+pub mod worker;

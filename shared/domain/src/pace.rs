@@ -1,4 +1,6 @@
-//! Waiting for a turn under `ratePerSecond`.
+//! How version 1 kept `ratePerSecond`: each delivery reserved a turn. Tidings now uses [`crate::worker`].
+
+#![allow(deprecated, reason = "the module is deprecated as a whole")]
 
 use serde::{Deserialize, Serialize};
 
@@ -54,27 +56,5 @@ impl Turn {
             // Back a second early, since the queue is not punctual.
             Wait::InQueue((remaining - SECOND).min(LONGEST_DELAY))
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn short_waits_sleep_long_ones_queue_and_two_hours_is_too_long() {
-        let wait = |at, since| Turn { at, gap: 1 }.wait(since, 0);
-        assert_eq!(wait(2 * SECOND, 0), Wait::Here);
-        assert_eq!(wait(10 * SECOND, 0), Wait::InQueue(9 * SECOND));
-        assert_eq!(wait(2 * HOUR, 0), Wait::InQueue(300 * SECOND));
-        assert_eq!(wait(HOUR + 1, -HOUR), Wait::TooLong);
-    }
-
-    #[test]
-    fn a_turn_is_lost_when_missed_or_when_the_rate_changes() {
-        let turn = Turn { at: 0, gap: gap(10.0) };
-        assert!(turn.holds(100_000, GRACE));
-        assert!(!turn.holds(100_000, GRACE + 1));
-        assert!(!turn.holds(gap(20.0), 0));
     }
 }

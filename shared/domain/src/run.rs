@@ -1,4 +1,8 @@
-//! A run: one pass that redelivers a webhook's dead letters.
+//! A run redelivers a webhook's dead letters, oldest first.
+//!
+//! It is a stored record, not a process. Starting one writes the record and asks for a worker. The worker takes a
+//! *lease* on the record, writes its progress there every second, and gives the lease up when it leaves. So a run
+//! outlives any worker: the next goes on from the record. Cancelling is a write to the record, which the worker sees.
 
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -6,6 +10,7 @@ use uuid::Uuid;
 use crate::clock::{DAY, HOUR, Millis, SECOND, parse_rfc3339, rfc3339};
 use crate::ids::EventId;
 use crate::reader::{Invalid, Node};
+use crate::webhook::Webhook;
 
 /// A run ends this long after it began.
 pub const TIME_LIMIT: Millis = 2 * HOUR;
@@ -20,13 +25,13 @@ pub const LEASE: Millis = 20 * SECOND;
 #[schema(as = RunStatus)]
 pub enum Status {
     Running,
-    /// Every letter that the run was to redeliver is gone.
+    /// Every letter that the run was to redeliver is gone, or was refused and skipped.
     Completed,
     /// A redelivery failed.
     Failed,
     /// Two hours passed.
     TimedOut,
-    /// It was cancelled, or its webhook was paused.
+    /// It was cancelled, or its webhook was paused or disabled.
     Cancelled,
 }
 
@@ -60,26 +65,38 @@ pub struct Arguments {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(as = RunFailure)]
-pub struct Failure {
+pub struct FailedRedelivery {
     pub event_id: EventId,
     pub reason: String,
 }
 
-/// A worker's hold on a run.
+#[deprecated(note = "use `FailedRedelivery`")]
+pub type Failure = FailedRedelivery;
+
+/// A receiver's requests that the run wait.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Backoff {
+    /// No call starts before this.
+    pub until: Millis,
+    /// The requests since the last answer of any other kind.
+    pub in_a_row: u32,
+}
+
+/// A worker's claim, which lapses unless it is renewed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Lease {
     pub worker: String,
     pub until: Millis,
 }
 
-/// What one slice of a run hands to the next.
+/// Where the next worker goes on with a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Place {
     /// The last letter dealt with.
     pub cursor: Option<String>,
     /// Whether this is the second pass, which finds letters that the index showed late.
     pub second_pass: bool,
-    /// A turn under `ratePerSecond` that was reserved and has not come yet.
+    /// No longer used: version 1 kept a reserved instant under `ratePerSecond` here.
     pub turn: Option<Millis>,
 }
 
@@ -93,8 +110,15 @@ pub struct Run {
     pub finished: Option<Millis>,
     pub total: u64,
     pub actioned: u64,
+    #[serde(default)]
+    pub refused: u64,
+    #[serde(default)]
+    pub backoff: Backoff,
+    /// Whether it was started on a disabled webhook, whose being disabled then does not cancel it.
+    #[serde(default)]
+    pub began_disabled: bool,
     pub arguments: Arguments,
-    pub failure: Option<Failure>,
+    pub failure: Option<FailedRedelivery>,
     pub lease: Option<Lease>,
     pub place: Place,
     /// When the webhook's last automatic run began, be it this one or an earlier one.
@@ -117,9 +141,11 @@ pub struct RunState {
     pub total: u64,
     /// The letters redelivered and removed.
     pub actioned: u64,
+    /// The letters that the receiver refused, and that the run went on past under `skipRefused`. They are kept.
+    pub refused: u64,
     pub arguments: Arguments,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub failure: Option<Failure>,
+    pub failure: Option<FailedRedelivery>,
 }
 
 impl Arguments {
@@ -163,6 +189,9 @@ impl Run {
             finished: None,
             total: arguments.limit.map_or(waiting, |limit| waiting.min(limit.into())),
             actioned: 0,
+            refused: 0,
+            backoff: Backoff::default(),
+            began_disabled: false,
             arguments,
             failure: None,
             lease: None,
@@ -187,6 +216,11 @@ impl Run {
     /// Whether the run goes on and no worker holds it.
     pub fn needs_worker(&self, now: Millis) -> bool {
         self.is_running(now) && self.lease.as_ref().is_none_or(|lease| lease.until <= now)
+    }
+
+    /// Whether the webhook's present settings end the run.
+    pub fn is_cancelled_by(&self, webhook: &Webhook) -> bool {
+        webhook.delivery.paused || !(webhook.notification.enabled || self.began_disabled)
     }
 
     /// Whether `interval` has passed since the last automatic run began.
@@ -214,8 +248,9 @@ impl Run {
             started: rfc3339(run.started),
             finished: run.finished.map(rfc3339),
             runtime: runtime(run.finished.unwrap_or(now) - run.started),
-            total: run.total.max(run.actioned),
+            total: run.total.max(run.actioned + run.refused),
             actioned: run.actioned,
+            refused: run.refused,
             arguments: run.arguments,
             failure: run.failure,
         })

@@ -5,10 +5,12 @@
 
 pub mod activity;
 mod aws;
+pub mod backlog;
 mod compress;
 mod config;
 pub mod dead_letters;
 mod deprecated;
+mod enqueue;
 mod error;
 pub mod events;
 pub mod metrics;
@@ -16,7 +18,9 @@ pub mod publish;
 pub mod queue;
 mod rate;
 mod receipts;
+mod record;
 pub mod replay;
+pub mod rosters;
 pub mod runs;
 mod secrets;
 pub mod sessions;
@@ -32,6 +36,7 @@ pub use crate::config::{ApiKey, Keys, NewKey, SlowMarks, Webhooks, WriteError};
 #[expect(deprecated)]
 pub use crate::deprecated::work;
 pub use crate::error::{Cause, StartError, StoreError};
+#[expect(deprecated)]
 pub use crate::rate::Rates;
 pub use crate::settings::{SettingError, Settings};
 
@@ -52,6 +57,7 @@ struct Inner {
     dead_letters: aws::Table,
     activity: aws::Table,
     tallies: activity::Tallies,
+    sent_nudges: rosters::SentNudges,
     watch_renewals: watchlist::Renewals,
 }
 
@@ -80,6 +86,7 @@ impl Store {
             dead_letters: table(&settings.dead_letters_table),
             activity: table(&settings.activity_table),
             tallies: activity::Tallies::default(),
+            sent_nudges: rosters::SentNudges::default(),
             watch_renewals: watchlist::Renewals::default(),
             settings,
             clock,
@@ -136,8 +143,12 @@ impl Store {
         watchlist::Watchlist { store: self }
     }
 
-    pub fn rates(&self) -> Rates<'_> {
-        Rates { store: self }
+    pub fn backlog(&self) -> backlog::Backlog<'_> {
+        backlog::Backlog { store: self }
+    }
+
+    pub fn rosters(&self) -> rosters::Rosters<'_> {
+        rosters::Rosters { store: self }
     }
 
     pub fn sessions(&self) -> sessions::Sessions<'_> {

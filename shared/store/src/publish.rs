@@ -2,13 +2,12 @@
 
 use std::collections::HashSet;
 
-use futures::future::{join, try_join};
+use futures::future::join;
 use serde::Serialize;
 use tidings_domain::event::{Event, Matched};
 use tidings_domain::ids::EventId;
 
 use crate::metrics::Metric;
-use crate::queue::{Delayed, Delivery, Lane};
 use crate::{Store, StoreError};
 
 /// A request is worked in chunks of this size, so that the retry of one that ran out of time has less to do.
@@ -60,25 +59,13 @@ impl Store {
         for chunk in chunks(&fresh) {
             let events: Vec<&Event> = chunk.iter().map(|each| &each.event).collect();
             // Enqueue before storing: the publisher's retry delivers nothing for a stored id.
-            self.enqueue(chunk).await?;
+            self.enqueue(chunk, |webhook| self.inner.config.dispatch(webhook)).await?;
             self.events().put(&events).await?;
         }
         // This may be the retry of a request that failed between an event and its index page.
         self.events().reindex(stored).await?;
         self.metrics().count(&[(Metric::EventsAccepted, fresh.len())]);
         Ok(Published { accepted: fresh.len(), duplicates: events.len() - fresh.len(), events: receipts })
-    }
-
-    /// Queues a first attempt for each match.
-    pub(crate) async fn enqueue(&self, events: &[&Matched]) -> Result<(), StoreError> {
-        let (mut fast, mut slow) = (Vec::new(), Vec::new());
-        for Matched { event, webhooks } in events {
-            for webhook in webhooks {
-                let lane = if self.queues().lane_for(webhook) == Lane::Slow { &mut slow } else { &mut fast };
-                lane.push(Delayed { delivery: Delivery::first(webhook.clone(), event), delay: 0 });
-            }
-        }
-        try_join(self.queues().send(Lane::Fast, fast), self.queues().send(Lane::Slow, slow)).await.map(drop)
     }
 }
 

@@ -1,7 +1,9 @@
-//! `ratePerSecond` across all instances: one counter says when the next free turn is.
+//! How version 1 kept `ratePerSecond`: one counter said when the next free turn was. Tidings no longer calls this.
 //!
 //! It is the item `rate#{webhook}`, `{gap}` in the activity table. A changed rate has a new counter, so it does not
 //! queue behind the turns given out under the old one.
+
+#![allow(deprecated, reason = "kept for programs that call it")]
 
 use tidings_domain::clock::{DAY, Millis};
 use tidings_domain::ids::WebhookId;
@@ -14,9 +16,17 @@ const TRIES: u32 = 8;
 const MICROS_IN_A_MILLI: i64 = 1000;
 
 /// The counters.
+#[deprecated(note = "the webhook's worker keeps the rate: see `backlog`")]
 #[derive(Clone, Copy)]
 pub struct Rates<'a> {
     pub(crate) store: &'a Store,
+}
+
+impl Store {
+    #[deprecated(note = "the webhook's worker keeps the rate: see `backlog`")]
+    pub fn rates(&self) -> Rates<'_> {
+        Rates { store: self }
+    }
 }
 
 impl Rates<'_> {

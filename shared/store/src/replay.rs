@@ -9,6 +9,7 @@ use tidings_domain::ids::EventId;
 use tidings_domain::interest::{Compiled, Matcher};
 use tidings_domain::webhook::Webhook;
 
+use crate::enqueue::Dispatch;
 use crate::events::{Axis, Position, Search};
 use crate::{Store, StoreError};
 
@@ -73,7 +74,7 @@ impl Store {
                 matching.push(Matched { event, webhooks: read.webhooks });
             }
         }
-        self.enqueue(&matching.iter().collect::<Vec<_>>()).await?;
+        self.enqueue(&matching.iter().collect::<Vec<_>>(), |_| Dispatch::of(webhook)).await?;
         Ok(matching.len())
     }
 }

@@ -5,10 +5,10 @@ use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{Arguments, RESULT_KEPT, Run, Status, Trigger};
 use tidings_domain::webhook::Webhook;
 
-use crate::aws::{Condition, Item, back_off, text, unique_suffix};
+use crate::aws::Item;
+use crate::record::Record;
 use crate::{Store, StoreError};
 
-const WRITE_TRIES: u32 = 10;
 /// The record outlives its result while it says when the last automatic run began.
 const LONGEST_INTERVAL: Millis = 366 * DAY;
 
@@ -18,10 +18,10 @@ pub struct Runs<'a> {
     pub(crate) store: &'a Store,
 }
 
-impl Runs<'_> {
+impl<'a> Runs<'a> {
     /// The webhook's current or last run. Show it through [`Run::state`], which hides an old result.
     pub async fn get(self, webhook: &WebhookId) -> Result<Option<Run>, StoreError> {
-        Ok(self.read(webhook).await?.map(|(_, run)| run))
+        Ok(self.record(webhook).read().await?.map(|stamped| stamped.value))
     }
 
     /// Starts a run and asks for a worker. If one is running, or an automatic one is not due, gives the last instead.
@@ -44,7 +44,10 @@ impl Runs<'_> {
         let is_simultaneous = |run: &Run| before.as_ref().is_none_or(|before| before.id != run.id);
         let begin = |last: Option<&Run>| match last {
             Some(last) if stands(last) || is_simultaneous(last) => None,
-            _ => Some(Run::begin(trigger, arguments.clone(), waiting, last, self.store.now())),
+            _ => Some(Run {
+                began_disabled: !webhook.notification.enabled,
+                ..Run::begin(trigger, arguments.clone(), waiting, last, self.store.now())
+            }),
         };
         let run = self.update(&webhook.id, begin).await?.ok_or(StoreError::Unreadable("run"))?;
         if run.needs_worker(self.store.now())
@@ -73,35 +76,15 @@ impl Runs<'_> {
         webhook: &WebhookId,
         change: impl Fn(Option<&Run>) -> Option<Run>,
     ) -> Result<Option<Run>, StoreError> {
-        let stamp = unique_suffix();
-        for tried in 0..WRITE_TRIES {
-            back_off(tried).await;
-            let (read_stamp, current) = self.read(webhook).await?.unzip();
-            // A write whose answer was lost is refused when the SDK repeats it.
-            if read_stamp.as_ref() == Some(&stamp) {
-                return Ok(current);
-            }
-            let Some(next) = change(current.as_ref()) else { return Ok(current) };
-            let result_ends = next.finished.unwrap_or(next.deadline()) + RESULT_KEPT;
-            let expires = next.last_automatic.map_or(result_ends, |began| result_ends.max(began + LONGEST_INTERVAL));
-            let item = key(webhook).with_text("stamp", &stamp).with_json("body", &next)?.expiring(expires);
-            let unchanged = match read_stamp {
-                Some(read) => Condition::new("stamp = :read").with(":read", text(read)),
-                None => Condition::new("attribute_not_exists(pk)"),
-            };
-            if self.store.inner.activity.put_if(item, unchanged).await? {
-                return Ok(Some(next));
-            }
-        }
-        Err(StoreError::Contended("a run"))
+        self.record(webhook).update(change, expiry).await
     }
 
-    async fn read(self, webhook: &WebhookId) -> Result<Option<(String, Run)>, StoreError> {
-        let item = self.store.inner.activity.get(key(webhook)).await?;
-        item.map(|item| Ok((item.text("stamp")?.to_string(), item.json("body")?))).transpose()
+    fn record(self, webhook: &WebhookId) -> Record<'a> {
+        Record { table: &self.store.inner.activity, key: Item::key(format!("run#{webhook}"), "-"), name: "a run" }
     }
 }
 
-fn key(webhook: &WebhookId) -> Item {
-    Item::key(format!("run#{webhook}"), "-")
+fn expiry(run: &Run) -> Millis {
+    let result_ends = run.finished.unwrap_or(run.deadline()) + RESULT_KEPT;
+    run.last_automatic.map_or(result_ends, |began| result_ends.max(began + LONGEST_INTERVAL))
 }

@@ -3,6 +3,7 @@
 
 mod api;
 mod aws_like;
+mod capacity;
 mod console;
 mod faults;
 mod formats;
@@ -13,8 +14,8 @@ mod outbound;
 mod payloads;
 mod power_cut;
 mod publishing;
-mod rate;
 mod reconciliation;
+mod recovery;
 mod retries;
 mod support;
 mod template;

@@ -194,5 +194,3 @@ async fn a_faulty_webhook_is_refused_with_the_field_and_nothing_is_saved() {
     watched.stack.post(WEBHOOKS, "{\n\"name\": }").await.expect_error(400, "line 2");
     watched.assert_nothing_stored_or_sent().await;
 }
-#[path = "capacity/mod.rs"]
-mod capacity;

@@ -111,6 +111,9 @@ impl Operations {
         id: &WebhookId,
         change: impl Fn(&Webhook) -> Result<Webhook, Invalid> + Sync,
     ) -> Result<Webhook, ApiError> {
-        self.store.webhooks().update(id, change).await?.ok_or_else(|| ApiError::no_such_webhook(id.as_str()))
+        let saved = self.store.webhooks().update(id, change).await?;
+        let saved = saved.ok_or_else(|| ApiError::no_such_webhook(id.as_str()))?;
+        self.store.rosters().announce_change(id).await;
+        Ok(saved)
     }
 }

@@ -10,6 +10,8 @@ use crate::webhook::Webhook;
 pub const MAX_WAIT_SECONDS: u32 = 900;
 const MAX_WAIT: Duration = Duration::from_secs(MAX_WAIT_SECONDS as u64);
 const MAX_JITTER: f64 = 0.2;
+/// The receiver says that it is gone for good, so a retry would only be a nuisance.
+const GONE: u16 = 410;
 
 /// What to do with a delivery after an attempt.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,19 +26,36 @@ pub enum Step {
     Discard,
 }
 
+impl Outcome {
+    /// Whether the receiver is there and turned this event down: a failure of the event, not of the receiver.
+    pub fn is_refusal(&self) -> bool {
+        self.failure.is_some() && matches!(self.status, Some(400 | 409 | 413 | 422))
+    }
+
+    /// How long the receiver asked us to wait, if it answered 429 or 503 with `Retry-After`.
+    pub fn asked_to_wait(&self) -> Option<Duration> {
+        self.retry_after.filter(|_| matches!(self.status, Some(429 | 503)))
+    }
+}
+
 impl Webhook {
     /// Decides what follows `outcome`. `attempts_made` includes this attempt, `ever_called` says whether an earlier
     /// one reached for the receiver, and `jitter` is a random number from 0 to 1.
     pub fn next_step(&self, attempts_made: u32, ever_called: bool, outcome: &Outcome, jitter: f64) -> Step {
         let Some(reason) = &outcome.failure else { return Step::Done };
-        match self.delivery.retry_schedule.get(attempts_made.saturating_sub(1) as usize) {
+        let scheduled_wait = self.delivery.retry_schedule.get(attempts_made.saturating_sub(1) as usize);
+        match scheduled_wait.filter(|_| outcome.status != Some(GONE)) {
             Some(&seconds) => {
                 let seconds = f64::from(seconds) * (1.0 + MAX_JITTER * jitter.clamp(0.0, 1.0));
                 let scheduled = Duration::try_from_secs_f64(seconds).unwrap_or(MAX_WAIT);
                 Step::RetryAfter(scheduled.max(outcome.retry_after.unwrap_or_default()).min(MAX_WAIT))
             }
             None if !self.notification.record_deadletters && (ever_called || outcome.called) => Step::Discard,
-            None => Step::DeadLetter(reason.clone()),
+            None => Step::DeadLetter(match &outcome.breaker_cause {
+                Some(cause) if ever_called => format!("{cause} (the breaker then stopped the last attempt)"),
+                Some(cause) => format!("{reason}; the last was {cause}"),
+                None => reason.clone(),
+            }),
         }
     }
 }

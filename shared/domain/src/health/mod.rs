@@ -8,7 +8,7 @@ mod tally;
 pub use announcement::{announcement, is_about};
 pub use stats::{FailedCall, HourOfCalls, Latency, Stats, UrlStats};
 pub use status::{Health, Status};
-pub use tally::{Call, Snapshot, hour_of};
+pub use tally::{Bearing, Call, Snapshot, hour_of};
 
 #[expect(deprecated)]
 pub use crate::deprecated::HealthFailure as Failure;

@@ -37,23 +37,28 @@ pub struct Health {
     /// Why the last failure happened.
     #[serde(skip)]
     pub reason: Option<String>,
-    /// The URLs whose latest call failed.
+    /// The URLs whose latest call failed, the longest ago first.
     #[serde(skip)]
     pub failing_urls: Vec<String>,
+    /// Whether some URL is good, refused events aside. It is always so when the status is good.
+    #[serde(skip)]
+    pub takes_deliveries: bool,
 }
 
 impl Health {
     /// Judges the URLs that the webhook has now: one that was replaced no longer counts.
     pub fn of(urls: &[String], snapshots: &[Snapshot], now: Millis, window: Millis) -> Self {
         let (mut overall, mut in_window) = (Latest::default(), Outcomes::default());
-        let (mut failing_urls, mut any_working) = (Vec::new(), false);
+        let (mut failing_urls, mut any_working, mut takes_deliveries) = (Vec::new(), false, false);
         for url in urls {
             let latest = latest(snapshots, url);
             overall.merge(&latest);
-            in_window.add(recent(snapshots, url, now - window));
+            let recent = recent(snapshots, url, now - window);
+            in_window.add(recent);
+            takes_deliveries |= is_good_but_for_refusals(&latest, recent, now);
             match latest.success.max(latest.failed_at()) {
                 Some(last_call) if last_call <= now - MEMORY => {}
-                Some(_) if latest.failed_at() > latest.success => failing_urls.push(url.clone()),
+                Some(_) if latest.failed_at() > latest.success => failing_urls.push((latest.failed_at(), url.clone())),
                 Some(_) => any_working = true,
                 None => {}
             }
@@ -65,14 +70,25 @@ impl Health {
             (true, true) if in_window.failures.count.saturating_mul(100) > in_window.all().count => Status::Recovered,
             (true, true) => Status::Good,
         };
+        failing_urls.sort();
         Self {
             status,
+            takes_deliveries: takes_deliveries || status == Status::Good,
             last_success: overall.success.map(rfc3339),
             last_failure: overall.failed_at().map(rfc3339),
             reason: overall.failure.map(|failure| failure.reason),
-            failing_urls,
+            failing_urls: failing_urls.into_iter().map(|(_, url)| url).collect(),
         }
     }
+}
+
+fn is_good_but_for_refusals(latest: &Latest, recent: Outcomes, now: Millis) -> bool {
+    let works = match &latest.failure {
+        // A receiver that refuses everything, as one does after a wrong change, is not taken to work.
+        Some(failure) if Some(failure.at) > latest.success => failure.refused && recent.successes.count > 0,
+        _ => latest.success.is_some_and(|at| at > now - MEMORY),
+    };
+    works && recent.failures.count.saturating_sub(recent.refusals).saturating_mul(100) <= recent.all().count
 }
 
 impl Status {
@@ -92,7 +108,7 @@ impl Status {
 mod tests {
     use super::*;
     use crate::clock::{HOUR, MINUTE};
-    use crate::health::Call;
+    use crate::health::{Bearing, Call};
     use crate::ids::EventId;
 
     const WINDOW: Millis = 5 * MINUTE;
@@ -104,8 +120,17 @@ mod tests {
         let snapshot = |(at, (url, succeeded)): (Millis, &(&str, bool))| {
             let mut snapshot = Snapshot::begin(at, &urls, &[]);
             let failure = (!succeeded).then(|| "refused".into());
-            snapshot
-                .count(Call { at, url: url.to_string(), event: EventId::generate(), duration_ms: 1, failure }, WINDOW);
+            snapshot.count(
+                Call {
+                    at,
+                    url: url.to_string(),
+                    event: EventId::generate(),
+                    duration_ms: 1,
+                    failure,
+                    bearing: Bearing::Receiver,
+                },
+                WINDOW,
+            );
             serde_json::from_str(&serde_json::to_string(&snapshot).unwrap()).unwrap()
         };
         let snapshots: Vec<Snapshot> = (START..).zip(calls).map(snapshot).collect();

@@ -23,6 +23,18 @@ pub struct Call {
     pub duration_ms: u64,
     /// Why it failed, if it did.
     pub failure: Option<String>,
+    pub bearing: Bearing,
+}
+
+/// What a call says of the receiver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Bearing {
+    /// Whether it works.
+    Receiver,
+    /// That it turned one event down. This shows in its health, but holds back no automatic run.
+    Refusal,
+    /// Nothing: it refused a redelivery, or asked for a wait that was granted.
+    StatisticsOnly,
 }
 
 /// The start of the hour that holds `instant`.
@@ -58,6 +70,8 @@ pub(super) struct LatestFailure {
     pub at: Millis,
     pub event: EventId,
     pub reason: String,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub refused: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -66,6 +80,13 @@ pub(super) struct Outcomes {
     pub successes: Tally,
     #[serde(default, rename = "f", skip_serializing_if = "Tally::is_empty")]
     pub failures: Tally,
+    /// How many of the failures were refusals.
+    #[serde(default, rename = "r", skip_serializing_if = "is_zero")]
+    pub refusals: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// Stored as an array, to keep a snapshot within one write unit.
@@ -109,18 +130,22 @@ impl Snapshot {
 
     /// Counts a call, and forgets the slots that have left the health window.
     pub fn count(&mut self, call: Call, window: Millis) {
-        let Call { at, url, event, duration_ms, failure } = call;
+        let Call { at, url, event, duration_ms, failure, bearing } = call;
+        let refused = bearing == Bearing::Refusal;
         let one = Tally { count: 1, total_ms: duration_ms, min_ms: duration_ms, max_ms: duration_ms, last: at };
         let (outcome, latest) = match failure {
             None => (Outcomes { successes: one, ..Default::default() }, Latest { success: Some(at), failure: None }),
             Some(reason) => (
-                Outcomes { failures: one, ..Default::default() },
-                Latest { success: None, failure: Some(LatestFailure { at, event, reason }) },
+                Outcomes { failures: one, refusals: refused.into(), ..Default::default() },
+                Latest { success: None, failure: Some(LatestFailure { at, event, reason, refused }) },
             ),
         };
         let width = (window / SLOTS).max(1);
         let tallies = self.urls.entry(url).or_default();
         tallies.hour.add(outcome);
+        if bearing == Bearing::StatisticsOnly {
+            return;
+        }
         tallies.slots.entry(at - at.rem_euclid(width)).or_default().add(outcome);
         tallies.slots.retain(|start, _| start + width > at - window);
         tallies.latest.merge(&latest);
@@ -140,7 +165,8 @@ pub(super) fn recent(snapshots: &[Snapshot], url: &str, since: Millis) -> Outcom
     let if_recent = |tally: Tally| if tally.last > since { tally } else { Tally::default() };
     let mut sum = Outcomes::default();
     for slot in snapshots.iter().filter_map(|snapshot| snapshot.urls.get(url)).flat_map(|url| url.slots.values()) {
-        sum.add(Outcomes { successes: if_recent(slot.successes), failures: if_recent(slot.failures) });
+        let (successes, failures) = (if_recent(slot.successes), if_recent(slot.failures));
+        sum.add(Outcomes { successes, failures, refusals: slot.refusals.min(failures.count) });
     }
     sum
 }
@@ -162,6 +188,7 @@ impl Outcomes {
     pub fn add(&mut self, other: Self) {
         self.successes = self.successes.plus(other.successes);
         self.failures = self.failures.plus(other.failures);
+        self.refusals = self.refusals.saturating_add(other.refusals);
     }
 
     pub fn all(self) -> Tally {

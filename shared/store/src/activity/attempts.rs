@@ -88,7 +88,7 @@ impl Activity<'_> {
 
     pub(super) async fn log(self, webhook: &Webhook, attempts: Vec<&Attempted>) -> Result<(), StoreError> {
         let mut items = Vec::new();
-        for Attempted { event, number, redelivery, ended, outcome } in attempts {
+        for Attempted { event, number, redelivery, ended, outcome, .. } in attempts {
             let attempt = Attempt {
                 event_id: event.clone(),
                 time: *ended,

@@ -6,15 +6,15 @@
 //! | `attempts#{webhook}#{0..16}` | `{time}#{unique}` | an attempt |
 //! | `attempts#{webhook}#e#{event}` | `{time}#{unique}` | the same attempt, found by its event |
 
+mod attempted;
 mod attempts;
 mod tallies;
 
 use tidings_domain::clock::Millis;
-use tidings_domain::delivery::Outcome;
-use tidings_domain::health::{Call, Health, Snapshot, Stats, hour_of};
-use tidings_domain::ids::EventId;
+use tidings_domain::health::{Health, Snapshot, Stats, hour_of};
 use tidings_domain::webhook::{AttemptLog, Webhook};
 
+pub use self::attempted::Attempted;
 pub use self::attempts::Attempt;
 pub(crate) use self::tallies::Tallies;
 use crate::aws::Table;
@@ -26,28 +26,10 @@ pub struct Activity<'a> {
     pub(crate) store: &'a Store,
 }
 
-/// An attempt that has ended.
-pub struct Attempted {
-    pub event: EventId,
-    /// 1 for a delivery's first attempt.
-    pub number: u32,
-    /// Whether a run made it.
-    pub redelivery: bool,
-    pub ended: Millis,
-    pub outcome: Outcome,
-}
-
 impl<'a> Activity<'a> {
     /// Notes attempts to one webhook. A failure here is only logged: it must never repeat a delivery.
     pub async fn record(self, webhook: &Webhook, attempts: &[Attempted]) {
-        // The breaker's refusals are not news about the receiver. Those of the address guard and the token endpoint are.
-        let calls = attempts.iter().filter(|attempt| !attempt.outcome.skipped).map(|attempt| Call {
-            at: attempt.ended,
-            url: webhook.tally_key(&attempt.outcome.url),
-            event: attempt.event.clone(),
-            duration_ms: attempt.outcome.duration_ms,
-            failure: attempt.outcome.failure.clone(),
-        });
+        let calls = attempts.iter().filter_map(|attempt| attempt.call(webhook));
         let failed = |attempt: &Attempted| attempt.outcome.failure.is_some();
         let logs_all = webhook.delivery.attempt_log == AttemptLog::All;
         let logged = attempts.iter().filter(|attempt| logs_all || failed(attempt)).collect();

@@ -21,6 +21,7 @@ pub(crate) struct Query {
     index: Option<Index>,
     values: Attributes,
     filter: Option<&'static str>,
+    projection: Option<&'static str>,
     descending: bool,
     page: i32,
 }
@@ -36,7 +37,15 @@ impl Table {
     /// All of a partition, in ascending order.
     pub fn query(&self, partition: impl Into<String>) -> Query {
         let values = Attributes::from([(":partition".into(), text(partition))]);
-        Query { table: self.clone(), index: None, values, filter: None, descending: false, page: LARGEST_PAGE }
+        Query {
+            table: self.clone(),
+            index: None,
+            values,
+            filter: None,
+            projection: None,
+            descending: false,
+            page: LARGEST_PAGE,
+        }
     }
 }
 
@@ -52,6 +61,11 @@ impl Query {
 
     pub fn filter(self, expression: &'static str) -> Self {
         Self { filter: Some(expression), ..self }
+    }
+
+    /// Gives only these attributes, which must include `v` and the sort key. The read is billed in full all the same.
+    pub fn only(self, attributes: &'static str) -> Self {
+        Self { projection: Some(attributes), ..self }
     }
 
     pub fn with(mut self, placeholder: &str, value: AttributeValue) -> Self {
@@ -122,6 +136,7 @@ impl Pager {
             .set_index_name(query.index.map(|index| index.name.into()))
             .consistent_read(query.index.is_none())
             .key_condition_expression(keys)
+            .set_projection_expression(query.projection.map(String::from))
             .set_filter_expression(query.filter.map(String::from))
             .set_expression_attribute_values(Some(query.values.clone()))
             .scan_index_forward(!query.descending)

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use futures::{StreamExt, TryStreamExt, stream};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::{Compiled, Interest, Matcher};
+use tidings_domain::webhook::Webhook;
 
 use super::Config;
 use crate::StoreError;
 use crate::aws::{Item, ride_out};
 use crate::compress::{deflate, inflate};
+use crate::enqueue::Dispatch;
 
 const PARTITION: &str = "interests";
 
@@ -62,6 +64,7 @@ impl MatcherCache {
         *self.current.lock() = None;
         while let Some(item) = items.try_next().await? {
             let (id, mut interests) = read(&item)?;
+            config.note_dispatch(&id, item.json("dispatch").unwrap_or_default());
             interests.retain(self.selects);
             compiled.insert(id, Arc::new(Compiled::new(&interests)));
         }
@@ -75,8 +78,8 @@ pub(super) fn key(id: &WebhookId) -> Item {
     Item::key(PARTITION, id.as_str())
 }
 
-pub(super) fn item(id: &WebhookId, interests_json: &[u8]) -> Result<Item, StoreError> {
-    Ok(key(id).with_bytes("body", deflate(interests_json)?))
+pub(super) fn item(webhook: &Webhook, interests_json: &[u8]) -> Result<Item, StoreError> {
+    key(&webhook.id).with_bytes("body", deflate(interests_json)?).with_json("dispatch", &Dispatch::of(webhook))
 }
 
 fn read(item: &Item) -> Result<(WebhookId, Vec<Interest>), StoreError> {

@@ -13,7 +13,7 @@
 //! | `head` | `-` | the configuration's revision, and the totals that have limits |
 //! | `changes` | revision | the id of what that revision changed |
 //! | `webhooks` | id | the webhook, deflated and encrypted |
-//! | `interests` | id | an enabled webhook's interests, deflated: all that ingest may read |
+//! | `interests` | id | an enabled webhook's interests, deflated, and its dispatch: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
 //! | `slow` | `~{until}#{id}` | a mark that the webhook's receiver is slow |
 //! | `slow` | id | the same from release 0.1.0, which is left to expire |
@@ -26,7 +26,10 @@ mod matcher;
 mod slow;
 mod webhooks;
 
+use std::collections::HashMap;
+
 use tidings_domain::clock::Clock;
+use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::Interest;
 use tidings_domain::webhook::Webhook;
 
@@ -34,6 +37,7 @@ pub use self::keys::{ApiKey, Keys, NewKey};
 pub use self::slow::SlowMarks;
 pub use self::webhooks::{Webhooks, WriteError};
 use crate::aws::Table;
+use crate::enqueue::Dispatch;
 
 pub(crate) struct Config {
     table: Table,
@@ -43,6 +47,8 @@ pub(crate) struct Config {
     matcher: matcher::MatcherCache,
     own_events_matcher: matcher::MatcherCache,
     slow: slow::KnownMarks,
+    /// Read with the interests. Only those that are not the default are here.
+    dispatches: parking_lot::RwLock<HashMap<WebhookId, Dispatch>>,
 }
 
 impl Config {
@@ -54,7 +60,22 @@ impl Config {
             matcher: matcher::MatcherCache::of(|_| true),
             own_events_matcher: matcher::MatcherCache::of(Interest::wants_own_events),
             slow: slow::KnownMarks::default(),
+            dispatches: Default::default(),
             table,
+        }
+    }
+
+    /// How to hand on the deliveries of a webhook that a matcher has just matched.
+    pub fn dispatch(&self, webhook: &WebhookId) -> Dispatch {
+        self.dispatches.read().get(webhook).copied().unwrap_or_default()
+    }
+
+    fn note_dispatch(&self, webhook: &WebhookId, dispatch: Dispatch) {
+        let mut dispatches = self.dispatches.write();
+        if dispatch == Dispatch::default() {
+            dispatches.remove(webhook);
+        } else {
+            dispatches.insert(webhook.clone(), dispatch);
         }
     }
 }

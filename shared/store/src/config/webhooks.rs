@@ -132,7 +132,7 @@ impl<'a> Webhooks<'a> {
         let mut puts = vec![key(id).with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
         let mut deletes = Vec::new();
         if webhook.notification.enabled {
-            puts.push(matcher::item(id, &interests)?);
+            puts.push(matcher::item(webhook, &interests)?);
         } else {
             deletes.push(matcher::key(id));
         }

@@ -71,7 +71,7 @@ impl DeadLetters<'_> {
             if entry.is_live(now) {
                 letters.push(letter);
             } else if letters.is_empty() && letter.failed_at < now - INDEX_LAG {
-                passed = Some(letter.cursor());
+                passed = Some(entry.text("age")?.into());
             }
         }
         Ok((Oldest { letters, cut_short: read == MOST_ENTRIES }, passed))

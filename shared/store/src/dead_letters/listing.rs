@@ -1,15 +1,16 @@
 //! Listing, counting and clearing a webhook's dead letters through the index.
 
+use std::future::ready;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use futures::TryFutureExt;
 use futures::future::try_join_all;
-use futures::stream::{BoxStream, StreamExt, TryStreamExt};
+use futures::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
-use super::{DeadLetter, DeadLetters, SHARDS, key, shard};
+use super::{DeadLetter, DeadLetters, SHARDS, distinct_keys, key, read_cursor, shard};
 use crate::StoreError;
 use crate::aws::{Query, merge, number, sortable};
 
@@ -43,14 +44,21 @@ impl Default for Range {
 }
 
 impl DeadLetters<'_> {
-    /// The letters, oldest first. Memory does not grow with their number.
+    /// The letters, in their [order](DeadLetter::order). Memory grows only with those that failed at one instant.
     pub fn list(self, webhook: &WebhookId, range: &Range) -> BoxStream<'static, Result<DeadLetter, StoreError>> {
-        let (store, webhook, range) = (self.store.clone(), webhook.clone(), range.clone());
+        let (store, webhook, mut range) = (self.store.clone(), webhook.clone(), range.clone());
+        // The index does not order one instant's letters by event time, so all of the cursor's instant is read again.
+        let cursor = range.after.as_deref().and_then(read_cursor);
+        range.after = cursor.as_ref().map(|(failed_at, ..)| sortable(*failed_at)).or(range.after);
         let entries = async move {
             let shards = store.dead_letters().live_shards(&webhook, &range).await?;
             Ok::<_, StoreError>(merge(shards.map(|query| query.first_page(1 + range.expected / 8)).collect()))
         };
-        entries.try_flatten_stream().map(|item| DeadLetter::read(&item?)).boxed()
+        let letters = entries.try_flatten_stream().map(|item| DeadLetter::read(&item?)).boxed();
+        let is_past_cursor = move |letter: &DeadLetter| {
+            ready(cursor.as_ref().is_none_or(|(failed_at, time, event)| letter.order() > (*failed_at, *time, event)))
+        };
+        sorted_within_each_instant(letters).try_filter(is_past_cursor).boxed()
     }
 
     /// Counts the letters: exactly up to `most`, time allowing.
@@ -78,10 +86,7 @@ impl DeadLetters<'_> {
                 return Ok(Count { count: deleted, more: true });
             }
             // The index may show a letter that is gone, or that has failed again since.
-            let mut events: Vec<_> = chunk.iter().map(|letter| &letter.event_id).collect();
-            events.sort_unstable();
-            events.dedup();
-            let keys = events.into_iter().map(|event| key(webhook, event)).collect();
+            let keys = distinct_keys(webhook, chunk.iter().map(|letter| &letter.event_id));
             let present = self.table().get_many(keys, Some("v, age, eventTime, attempts, reason")).await?;
             let present = present.iter().map(DeadLetter::read).collect::<Result<Vec<_>, _>>()?;
             let old = present.iter().filter(|letter| letter.failed_at < instant);
@@ -115,6 +120,23 @@ impl DeadLetters<'_> {
         };
         (0..SHARDS).filter(|_| low <= high).map(query).collect::<Vec<_>>().into_iter()
     }
+}
+
+fn sorted_within_each_instant(
+    letters: BoxStream<'static, Result<DeadLetter, StoreError>>,
+) -> impl Stream<Item = Result<DeadLetter, StoreError>> {
+    let instants = stream::try_unfold((letters.fuse(), None), |(mut letters, first): (_, Option<DeadLetter>)| async {
+        let (mut of_instant, mut next) = (Vec::from_iter(first), letters.try_next().await?);
+        while let Some(letter) =
+            next.take_if(|it| of_instant.first().is_none_or(|first| first.failed_at == it.failed_at))
+        {
+            of_instant.push(letter);
+            next = letters.try_next().await?;
+        }
+        of_instant.sort_by(|first, second| first.order().cmp(&second.order()));
+        Ok::<_, StoreError>((!of_instant.is_empty()).then(|| (stream::iter(of_instant).map(Ok), (letters, next))))
+    });
+    instants.try_flatten()
 }
 
 async fn count(shards: Vec<Query>, most: u64) -> Result<Count, StoreError> {

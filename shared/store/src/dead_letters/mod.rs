@@ -7,7 +7,7 @@ mod expired;
 mod listing;
 mod of_event;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use bytes::Bytes;
 use serde::{Serialize, Serializer};
@@ -50,14 +50,19 @@ pub struct DeadLetter {
 }
 
 impl DeadLetter {
-    /// Its place in the order of age, from which a listing can go on.
-    pub fn cursor(&self) -> String {
-        age(self.failed_at, &self.event_id)
+    /// What letters are ordered by: when they failed, then their events' times, then their ids.
+    pub fn order(&self) -> (Millis, Millis, &EventId) {
+        (self.failed_at, self.time, &self.event_id)
     }
 
-    /// Whether `text` is what [`cursor`](Self::cursor) gives.
+    /// Its place in that order, from which a listing can go on.
+    pub fn cursor(&self) -> String {
+        format!("{}:{}#{}", sortable(self.failed_at), self.time, self.event_id)
+    }
+
+    /// Whether `text` is what [`cursor`](Self::cursor) gives, or what it gave in version 1: a key of the index.
     pub fn is_cursor(text: &str) -> bool {
-        read_age(text).is_some_and(|(failed_at, event)| age(failed_at, &event) == text)
+        read_cursor(text).is_some() || read_age(text).is_some_and(|(failed_at, event)| age(failed_at, &event) == text)
     }
 
     fn read(item: &Item) -> Result<Self, StoreError> {
@@ -106,7 +111,26 @@ impl<'a> DeadLetters<'a> {
     pub async fn get(self, webhook: &WebhookId, event: &EventId) -> Result<Option<(DeadLetter, Bytes)>, StoreError> {
         let now = self.store.now();
         let item = self.table().get(key(webhook, event)).await?.filter(|item| item.is_live(now));
-        item.map(|item| Ok((DeadLetter::read(&item)?, inflate(item.bytes("body")?)?.into()))).transpose()
+        item.as_ref().map(read_whole).transpose()
+    }
+
+    /// The letters that there are of these events, with their payloads, in their order. By a consistent read.
+    pub async fn get_many(
+        self,
+        webhook: &WebhookId,
+        events: &[EventId],
+    ) -> Result<Vec<(DeadLetter, Bytes)>, StoreError> {
+        let items = self.table().get_many(distinct_keys(webhook, events), None).await?;
+        let now = self.store.now();
+        let mut letters =
+            items.iter().filter(|item| item.is_live(now)).map(read_whole).collect::<Result<Vec<_>, _>>()?;
+        letters.sort_by(|(first, _), (second, _)| first.order().cmp(&second.order()));
+        Ok(letters)
+    }
+
+    /// Removes the letters that there are of these events.
+    pub async fn delete_many(self, webhook: &WebhookId, events: &[EventId]) -> Result<(), StoreError> {
+        self.table().delete_many(distinct_keys(webhook, events)).await
     }
 
     /// Removes the letter, if there is one.
@@ -133,6 +157,15 @@ fn key(webhook: &WebhookId, event: &EventId) -> Item {
     Item::default().with_text("pk", format!("{webhook}#{event}"))
 }
 
+/// A batch call refuses a key that is given twice.
+fn distinct_keys<'a>(webhook: &WebhookId, events: impl IntoIterator<Item = &'a EventId>) -> Vec<Item> {
+    events.into_iter().collect::<BTreeSet<_>>().into_iter().map(|event| key(webhook, event)).collect()
+}
+
+fn read_whole(item: &Item) -> Result<(DeadLetter, Bytes), StoreError> {
+    Ok((DeadLetter::read(item)?, inflate(item.bytes("body")?)?.into()))
+}
+
 fn shard(webhook: &WebhookId, number: u32) -> String {
     format!("{webhook}#{number}")
 }
@@ -144,6 +177,12 @@ fn age(failed_at: Millis, event: &EventId) -> String {
 fn read_age(age: &str) -> Option<(Millis, EventId)> {
     let (failed_at, event) = age.split_once('#')?;
     Some((failed_at.parse().ok()?, EventId::parse(event)?))
+}
+
+fn read_cursor(cursor: &str) -> Option<(Millis, Millis, EventId)> {
+    let (failed_at, rest) = cursor.split_once(':')?;
+    let (time, event) = read_age(rest)?;
+    Some((failed_at.parse().ok()?, time, event))
 }
 
 fn shorten(reason: &str) -> String {

@@ -2,7 +2,7 @@
 
 use aws_sdk_sqs::types::DeleteMessageBatchRequestEntry;
 
-use super::{Delivery, Queues};
+use super::{Delivery, Parcel, Queues};
 use crate::StoreError;
 
 /// Longer than a tick spends on this queue, so that it meets no message twice, and shorter than the wait for the next.
@@ -11,6 +11,8 @@ const HIDDEN_SECONDS: i32 = 45;
 /// A message in the fault queue.
 pub struct Stranded {
     /// `None` if the message cannot be read.
+    pub parcel: Option<Parcel>,
+    #[deprecated(note = "use `parcel`: this is `None` for a message of several deliveries")]
     pub delivery: Option<Delivery>,
     receipt: String,
 }
@@ -23,8 +25,10 @@ impl Queues<'_> {
         let call = call.max_number_of_messages(10).visibility_timeout(HIDDEN_SECONDS).wait_time_seconds(1);
         let answer = Box::pin(call.send()).await.map_err(StoreError::of("ReceiveMessage"))?;
         let stranded = answer.messages.into_iter().flatten().filter_map(|message| {
-            let delivery = message.body.and_then(|body| Delivery::decode(body).ok());
-            Some(Stranded { delivery, receipt: message.receipt_handle? })
+            let parcel = message.body.and_then(|body| Parcel::decode(body).ok());
+            let delivery = parcel.as_ref().and_then(Parcel::only_delivery);
+            #[expect(deprecated)]
+            Some(Stranded { parcel, delivery, receipt: message.receipt_handle? })
         });
         Ok(stranded.collect())
     }

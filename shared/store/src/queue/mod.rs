@@ -1,15 +1,21 @@
-//! The queues: deliveries, slow deliveries, nudges for runs, and the deliveries that our own faults set aside.
+//! The queues: deliveries, slow deliveries, nudges for workers, and the deliveries that our own faults set aside.
 
+mod delivery;
 mod faults;
-mod message;
+mod nudge;
+mod parcel;
 
 use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
+pub use self::delivery::Delivery;
 pub use self::faults::Stranded;
-pub use self::message::{Delivery, decode_nudge};
+pub use self::nudge::Nudge;
+#[expect(deprecated)]
+pub use self::nudge::decode_nudge;
+pub use self::parcel::{Packing, Parcel};
 use crate::aws::{BATCH_TRIES, back_off, ride_out};
 use crate::{Store, StoreError};
 
@@ -41,7 +47,7 @@ pub struct Delayed {
 struct Entry {
     body: String,
     group: WebhookId,
-    delay_seconds: i32,
+    delay_seconds: Option<i32>,
 }
 
 impl<'a> Queues<'a> {
@@ -56,9 +62,14 @@ impl<'a> Queues<'a> {
         if is_slow { Lane::Slow } else { Lane::Fast }
     }
 
-    /// Queues them all, or fails with some perhaps queued. They are encoded as they go, which bounds memory.
+    /// Queues each as a message of its own, or fails with some perhaps queued.
     pub async fn send(self, lane: Lane, deliveries: Vec<Delayed>) -> Result<(), StoreError> {
-        let mut entries = deliveries.into_iter().map(entry).peekable();
+        self.send_parcels(lane, deliveries.into_iter().map(|it| (it.delivery.into(), it.delay)).collect()).await
+    }
+
+    /// Queues each with its delay, or fails with some perhaps queued. They are encoded as they go, which bounds memory.
+    pub async fn send_parcels(self, lane: Lane, parcels: Vec<(Parcel, Millis)>) -> Result<(), StoreError> {
+        let mut entries = parcels.into_iter().map(entry).peekable();
         let batches = std::iter::from_fn(move || {
             let (mut batch, mut bytes) = (Vec::new(), 0);
             while batch.len() < MESSAGES_IN_A_BATCH {
@@ -79,13 +90,6 @@ impl<'a> Queues<'a> {
         sends.buffer_unordered(BATCHES_AT_ONCE).try_collect().boxed().await
     }
 
-    /// Asks for a worker for the webhook's run. One nudge too many does no harm.
-    pub async fn nudge(self, webhook: &WebhookId) -> Result<(), StoreError> {
-        let call = self.store.inner.sqs.send_message().queue_url(&self.store.settings().run_queue_url);
-        let call = call.message_body(message::encode_nudge(webhook)?);
-        ride_out(|| call.clone().send().map_err(StoreError::of("SendMessage"))).await.map(drop)
-    }
-
     async fn send_batch(self, lane: Lane, mut entries: Vec<Entry>) -> Result<(), StoreError> {
         for tried in 0..BATCH_TRIES {
             back_off(tried).await;
@@ -94,7 +98,7 @@ impl<'a> Queues<'a> {
                     .id(index.to_string())
                     .message_body(&entry.body)
                     .message_group_id(entry.group.as_str())
-                    .set_delay_seconds((entry.delay_seconds > 0).then_some(entry.delay_seconds))
+                    .set_delay_seconds(entry.delay_seconds)
                     .build()
             });
             let requests = requests.collect::<Result<_, _>>().map_err(StoreError::unbuildable)?;
@@ -119,8 +123,12 @@ impl<'a> Queues<'a> {
     }
 }
 
-fn entry(Delayed { delivery, delay }: Delayed) -> Result<Entry, StoreError> {
-    // SQS counts whole seconds. Rounding down keeps a schedule's wait, to which jitter was added, within its bounds.
-    let delay_seconds = i32::try_from((delay / SECOND).clamp(0, LONGEST_DELAY_SECONDS)).unwrap_or(0);
-    Ok(Entry { body: delivery.encode()?, group: delivery.webhook, delay_seconds })
+fn entry((parcel, delay): (Parcel, Millis)) -> Result<Entry, StoreError> {
+    let group = parcel.webhooks().next().cloned().ok_or(StoreError::Unreadable("queue message"))?;
+    Ok(Entry { body: parcel.encode()?, group, delay_seconds: delay_seconds(delay) })
+}
+
+/// SQS counts whole seconds. Rounding down keeps a schedule's wait, to which jitter was added, within its bounds.
+fn delay_seconds(delay: Millis) -> Option<i32> {
+    i32::try_from((delay / SECOND).min(LONGEST_DELAY_SECONDS)).ok().filter(|seconds| *seconds > 0)
 }

@@ -103,14 +103,14 @@ async fn one_slow_run_holds_up_no_other() {
 #[tokio::test]
 async fn a_panic_in_a_redelivery_is_logged_as_a_panic_and_keeps_the_letter() {
     let hook = Hook::new(|call, next| async move {
-        let is_of_letters = call.json()["TableName"].as_str().is_some_and(|name| name.contains("DeadLetters"));
-        assert!(!(is_of_letters && call.operation == "GetItem"), "a bug, made for this test");
+        let is_of_letters = call.json()["RequestItems"].get("DeadLettersTable").is_some();
+        assert!(!(is_of_letters && call.operation == "BatchGetItem"), "a bug, made for this test");
         Ok(next.run(&call).await)
     });
     let outage = Outage::on(TestStack::with(|options| options.hook = Some(hook)).await, 1, json!({})).await;
 
     outage.start_flush("").await;
 
-    until("the panic to be logged", async || outage.stack.logs().contains("a redelivery panicked")).await;
+    until("the panic to be logged", async || outage.stack.logs().contains("a worker panicked")).await;
     assert_eq!(outage.letters().await, ["e00"]);
 }
