@@ -86,7 +86,7 @@ impl Outbound {
     }
 
     fn build(resolver: GuardedResolver, extra_ca_pem: Option<&str>, clock: Clock) -> Result<Self, SetupError> {
-        let client = Client::new(resolver, tls::config(extra_ca_pem)?);
+        let client = Client::new(resolver, tls::config(extra_ca_pem)?, clock.clone());
         Ok(Self { client: Arc::new(client), targets: Arc::default(), clock })
     }
 

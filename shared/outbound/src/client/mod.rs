@@ -17,6 +17,7 @@ use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
 use rustls::ClientConfig;
 use tidings_domain::address::AllowedNetworks;
+use tidings_domain::clock::{Clock, Moment};
 use url::{Host, Position, Url};
 
 use self::connector::{Connector, DIALLED};
@@ -67,6 +68,7 @@ pub fn base_headers(more: usize) -> HeaderMap {
 pub struct Client {
     allowed: Arc<AllowedNetworks>,
     connector: Connector,
+    clock: Clock,
     pool: Mutex<Pool>,
     /// Keeps no connection, so each of its requests gets a new one.
     unpooled: HttpClient,
@@ -75,19 +77,21 @@ pub struct Client {
 struct Pool {
     client: Arc<HttpClient>,
     opened: usize,
+    made: Moment,
 }
 
 impl Pool {
-    fn new(connector: &Connector) -> Self {
-        Self { client: Arc::new(build(connector, CONNECTIONS_PER_POOL)), opened: 0 }
+    fn new(connector: &Connector, made: Moment) -> Self {
+        Self { client: Arc::new(build(connector, CONNECTIONS_PER_POOL)), opened: 0, made }
     }
 }
 
 impl Client {
-    pub fn new(resolver: GuardedResolver, tls: ClientConfig) -> Self {
+    pub fn new(resolver: GuardedResolver, tls: ClientConfig, clock: Clock) -> Self {
         let allowed = resolver.allowed.clone();
         let connector = Connector::new(resolver, tls);
-        Self { allowed, pool: Mutex::new(Pool::new(&connector)), unpooled: build(&connector, 0), connector }
+        let pool = Mutex::new(Pool::new(&connector, clock.moment()));
+        Self { allowed, pool, unpooled: build(&connector, 0), connector, clock }
     }
 
     /// Posts `body` and waits, without a time limit of its own, for the head of the answer.
@@ -111,7 +115,7 @@ impl Client {
             request.headers_mut().insert(HOST, destination.host.clone());
             request
         };
-        let pooled = self.pool.lock().client.clone();
+        let pooled = self.pooled();
         let first_try = async { (pooled.request(request()).await, DIALLED.with(Cell::get)) };
         match DIALLED.scope(Cell::new(false), first_try).await {
             // Idle connections die unnoticed while Lambda freezes an instance; that is no fault of the receiver's.
@@ -124,11 +128,21 @@ impl Client {
         }
     }
 
+    /// hyper times idle connections by the monotonic clock, which may miss the time for which Lambda froze us. One that
+    /// the network dropped in silence meanwhile would look like the receiver's timeout, so after that long all are let go.
+    fn pooled(&self) -> Arc<HttpClient> {
+        let (mut pool, now) = (self.pool.lock(), self.clock.moment());
+        if now.frozen_since(pool.made) > IDLE_TIMEOUT {
+            *pool = Pool::new(&self.connector, now);
+        }
+        pool.client.clone()
+    }
+
     fn count_connection(&self) {
         let mut pool = self.pool.lock();
         pool.opened += 1;
         if pool.opened >= CONNECTIONS_PER_POOL {
-            *pool = Pool::new(&self.connector);
+            *pool = Pool::new(&self.connector, self.clock.moment());
         }
     }
 }

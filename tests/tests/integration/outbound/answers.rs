@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::json;
+use tidings_infra::AwsLike;
 use tokio::io::AsyncWriteExt;
 
 use super::socket::{OK, SocketServer, read_request};
@@ -118,6 +119,22 @@ async fn deliveries_one_after_another_share_a_connection() {
         deliver(&stack, event).await;
     }
     assert_eq!((attempts(&stack, &id).await.len(), server.connections()), (3, 1));
+}
+
+#[tokio::test]
+async fn a_connection_that_was_dropped_in_silence_during_a_long_freeze_is_not_used_again() {
+    let stack = TestStack::aws_like(AwsLike { instances: 1, ..AwsLike::default() }).await;
+    let server = SocketServer::start(|mut stream| async move {
+        read_request(&mut stream).await?;
+        stream.write_all(OK).await?;
+        std::future::pending().await
+    })
+    .await;
+    let id = stack.webhook(&server.url(), json!({})).await;
+    deliver(&stack, "e1").await;
+    stack.advance(Duration::from_secs(400));
+    deliver(&stack, "e2").await;
+    assert_eq!((reasons(&stack, &id).await, server.connections()), (vec![], 2));
 }
 
 #[tokio::test]
