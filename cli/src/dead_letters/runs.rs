@@ -44,14 +44,14 @@ pub struct Run {
     runtime: Text,
     total: u64,
     pub actioned: u64,
-    failure: Option<Failure>,
+    failure: Option<FailedRedelivery>,
     #[serde(skip)]
     json: Box<RawValue>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Failure {
+struct FailedRedelivery {
     event_id: Text,
     reason: Text,
 }
@@ -149,7 +149,7 @@ async fn follow(client: &Client, webhook: &Webhook, run: Run, format: Format) ->
         ("completed", _) if format == Format::Json => {}
         ("completed", _) if run.total == 0 && run.actioned == 0 => say!("No dead letters to redeliver."),
         ("completed", _) => say!("Redelivered {} in {}.", counted(run.actioned, "dead letter"), run.runtime),
-        ("failed", Some(Failure { event_id, reason })) => bail!(
+        ("failed", Some(FailedRedelivery { event_id, reason })) => bail!(
             "the run stopped at event {event_id}, with {progress} redelivered: {reason}\n\
              The rest are kept. Check the receiver with `tidings webhook test {name}`, then flush again.\n\
              If it will never take that event: tidings deadletters delete {name} {}",

@@ -11,7 +11,7 @@ mod attempts;
 mod tallies;
 
 use tidings_domain::clock::Millis;
-use tidings_domain::health::{Health, Snapshot, Stats, hour_of};
+use tidings_domain::health::{Health, Stats, hour_of};
 use tidings_domain::webhook::{AttemptLog, Webhook};
 
 pub use self::attempted::Attempted;
@@ -37,10 +37,8 @@ impl<'a> Activity<'a> {
             // A failure may have taken the webhook down, which the next tick must announce.
             if attempts.iter().any(failed) { self.store.watchlist().watch(&webhook.id).await } else { Ok(()) }
         };
-        // An hour's tallies begin with an entry for each URL, which must be under its key.
-        let keyed = webhook.options.sensitive_urls.then(|| Webhook { urls: webhook.tally_keys(), ..webhook.clone() });
-        let tally = self.tally(keyed.as_ref().unwrap_or(webhook), calls.collect());
-        let (tallied, logged, watched) = futures::join!(tally, self.log(webhook, logged), watch);
+        let (tallied, logged, watched) =
+            futures::join!(self.tally(webhook, calls.collect()), self.log(webhook, logged), watch);
         if let Err(error) = tallied.and(logged).and(watched) {
             tracing::warn!(webhook = %webhook.id, %error, "health or the attempt log could not be written");
         }
@@ -63,20 +61,6 @@ impl<'a> Activity<'a> {
         }
         let names: Vec<_> = webhook.tally_keys().iter().map(|key| webhook.name_in_statistics(key)).collect();
         Ok(Stats::of(webhook.id.clone(), &names, &snapshots, at, self.store.settings().health_window))
-    }
-
-    /// The snapshots of some hours, with the tallies under the keys that the webhook's URLs have now.
-    async fn current_snapshots(
-        self,
-        webhook: &Webhook,
-        first: Millis,
-        last: Millis,
-    ) -> Result<Vec<Snapshot>, StoreError> {
-        let mut snapshots = self.snapshots(&webhook.id, first, last).await?;
-        for snapshot in &mut snapshots {
-            snapshot.rename_urls(|key| webhook.tally_key(key));
-        }
-        Ok(snapshots)
     }
 
     fn table(self) -> &'a Table {

@@ -64,7 +64,25 @@ impl Activity<'_> {
         for call in calls {
             snapshot.count(call, self.store.settings().health_window);
         }
+        if webhook.options.sensitive_urls {
+            // The hour may have begun before the URLs became sensitive.
+            snapshot.rename_urls(|key| webhook.tally_key(key));
+        }
         self.table().impatient().put(key.clone().with_json("body", snapshot)?.expiring(now + KEPT)).await
+    }
+
+    /// Like [`Activity::snapshots`], with the tallies under the keys that the webhook's URLs have now.
+    pub(super) async fn current_snapshots(
+        self,
+        webhook: &Webhook,
+        first: Millis,
+        last: Millis,
+    ) -> Result<Vec<Snapshot>, StoreError> {
+        let mut snapshots = self.snapshots(&webhook.id, first, last).await?;
+        for snapshot in &mut snapshots {
+            snapshot.rename_urls(|key| webhook.tally_key(key));
+        }
+        Ok(snapshots)
     }
 
     /// The snapshots of the hours from `first` to `last`, and always each shard's newest, which carry the latest calls.
@@ -98,14 +116,14 @@ impl Activity<'_> {
     }
 
     async fn begin_hour(self, webhook: &Webhook, now: Millis) -> Result<(Item, Snapshot), StoreError> {
-        let earlier = self.snapshots(&webhook.id, Millis::MAX, Millis::MAX).await?;
+        let earlier = self.current_snapshots(webhook, Millis::MAX, Millis::MAX).await?;
         if is_silent(&earlier, now) {
             self.store.watchlist().wake(&webhook.id).await?;
         }
         let sort_key = format!("{}#{}", sortable(hour_of(now)), unique_suffix());
         Ok((
             Item::key(partition(&webhook.id, fastrand::u32(..SHARDS)), sort_key),
-            Snapshot::begin(now, &webhook.urls, &earlier),
+            Snapshot::begin(now, &webhook.tally_keys(), &earlier),
         ))
     }
 
