@@ -39,6 +39,11 @@ impl EventId {
         Self(Uuid::now_v7().to_string().into())
     }
 
+    /// The id under which a batch is sent and signed, as a single event is under its own.
+    pub(crate) fn of_batch(hash: u128) -> Self {
+        Self(format!("batch_{hash:032x}").into())
+    }
+
     /// The id that `text` spells, if it can be one.
     pub fn parse(text: &str) -> Option<Self> {
         // Without an early exit, the compiler checks many bytes at a time.

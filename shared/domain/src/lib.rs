@@ -1,6 +1,7 @@
 //! Events, interests, webhooks and the rules of delivery in Tidings, free of I/O.
 
 pub mod address;
+pub mod batch;
 pub mod clock;
 pub mod delivery;
 mod deprecated;

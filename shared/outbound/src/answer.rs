@@ -22,24 +22,50 @@ const MIN_SECRET_BYTES: usize = 4;
 const MIN_URL_PIECE_BYTES: usize = 8;
 const HIDDEN: &[u8] = b"[hidden]";
 
+/// As much of an answer's body as was read.
+#[derive(Default)]
+pub struct Body {
+    pub bytes: Vec<u8>,
+    pub cut_short: Option<CutShort>,
+}
+
+/// Why a body was not read to its end.
+#[derive(Debug, thiserror::Error)]
+pub enum CutShort {
+    #[error("is over {0} bytes, the most that is read for this batch")]
+    TooLong(usize),
+    #[error("did not end within the timeout")]
+    TooSlow,
+    #[error("was cut short")]
+    Broken,
+}
+
 /// Reads a receiver's body for a second at most. The status has already decided the attempt.
-pub async fn read_briefly(response: &mut Response, deadline: Instant) -> Vec<u8> {
-    read(response, deadline.min(Instant::now() + MAX_READ_TIME)).await
+pub async fn read_briefly(response: &mut Response, deadline: Instant) -> Body {
+    read_up_to(response, MAX_READ_BYTES, deadline.min(Instant::now() + MAX_READ_TIME)).await
 }
 
 /// As much of the body as comes before `deadline`, 64 KiB or an error.
 pub async fn read(response: &mut Response, deadline: Instant) -> Vec<u8> {
-    let mut body = Vec::new();
+    read_up_to(response, MAX_READ_BYTES, deadline).await.bytes
+}
+
+/// As much of the body as comes before `deadline`, `limit` bytes or an error.
+pub async fn read_up_to(response: &mut Response, limit: usize, deadline: Instant) -> Body {
+    let mut bytes = Vec::new();
     let reading = async {
-        while body.len() < MAX_READ_BYTES
-            && let Some(Ok(frame)) = response.body_mut().frame().await
-        {
-            let chunk = frame.into_data().unwrap_or_default();
-            body.extend_from_slice(&chunk[..chunk.len().min(MAX_READ_BYTES - body.len())]);
+        while let Some(frame) = response.body_mut().frame().await {
+            let chunk = frame.map_err(|_| CutShort::Broken)?.into_data().unwrap_or_default();
+            let room = limit - bytes.len();
+            bytes.extend_from_slice(&chunk[..chunk.len().min(room)]);
+            if chunk.len() > room {
+                return Err(CutShort::TooLong(limit));
+            }
         }
+        Ok(())
     };
-    let _ = timeout_at(deadline, reading).await;
-    body
+    let cut_short = timeout_at(deadline, reading).await.unwrap_or(Err(CutShort::TooSlow)).err();
+    Body { bytes, cut_short }
 }
 
 /// The wait that an answer asks for. A date that has just passed is still such a request, for no time.

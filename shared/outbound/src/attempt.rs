@@ -3,19 +3,23 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::AUTHORIZATION;
+use http::header::{AUTHORIZATION, CONTENT_ENCODING};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::Outcome;
 use tidings_domain::webhook::{Authentication, Webhook};
 use tokio::time::{Instant, timeout_at};
 
-use crate::answer::{self, Redactor};
+use crate::answer::{self, Body, Redactor};
 use crate::client::Response;
 use crate::error::AttemptError;
+use crate::request::Request;
 use crate::target::Target;
 use crate::token::Token;
-use crate::{Call, Outbound};
+use crate::{CallOptions, Outbound};
+
+/// The first call, and one more with a fresh token if the receiver refuses the first.
+const CALLS_PER_ATTEMPT: u32 = 2;
 
 /// An attempt, and what has come of it so far.
 pub struct Attempt<'a> {
@@ -23,13 +27,14 @@ pub struct Attempt<'a> {
     webhook: &'a Webhook,
     target: &'a Target,
     url_index: usize,
-    call: &'a Call<'a>,
+    request: &'a Request<'a>,
+    options: CallOptions<'a>,
     started: Instant,
     deadline: Instant,
     token: Option<Arc<Token>>,
     /// The receiver's last answer, if it gave one. Its body is in `body`.
     pub response: Option<Response>,
-    body: Vec<u8>,
+    pub body: Body,
     pub failure: Option<AttemptError>,
     /// Whether the receiver refused a token that the next call will not use.
     pub fresh_token_may_help: bool,
@@ -42,7 +47,8 @@ impl<'a> Attempt<'a> {
         webhook: &'a Webhook,
         target: &'a Target,
         url_index: usize,
-        call: &'a Call,
+        request: &'a Request,
+        options: CallOptions<'a>,
     ) -> Self {
         let started = Instant::now();
         let deadline = started + Duration::from_secs(webhook.delivery.timeout_seconds.into());
@@ -51,19 +57,21 @@ impl<'a> Attempt<'a> {
             webhook,
             target,
             url_index,
-            call,
+            request,
+            options,
             started,
             deadline,
             token: None,
             response: None,
-            body: Vec::new(),
+            body: Body::default(),
             failure: None,
             fresh_token_may_help: false,
         }
     }
 
-    /// Calls the receiver, and again while a fresh token may help, up to `most_calls` in all.
-    pub async fn run(mut self, most_calls: u32) -> Self {
+    /// Calls the receiver, and again if a fresh token may help and the options allow it.
+    pub async fn run(mut self) -> Self {
+        let most_calls = if self.options.may_call_twice { CALLS_PER_ATTEMPT } else { 1 };
         for _ in 0..most_calls {
             self.failure = self.call_receiver().await.err();
             self.fresh_token_may_help = match (&self.token, &self.failure) {
@@ -86,26 +94,33 @@ impl<'a> Attempt<'a> {
         if let Authentication::OAuth(oauth) = &self.webhook.authentication {
             // Boxed, so that the far commoner call without OAuth has a small future.
             let token =
-                Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline, self.call.obey_breaker)).await?;
+                Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline, self.options.obey_breaker))
+                    .await?;
             // An earlier answer goes with its token: the new one could not hide an echo of the old.
-            (self.token, self.response, self.body) = (Some(token), None, Vec::new());
+            (self.token, self.response, self.body) = (Some(token), None, Body::default());
         }
-        let sending = timeout_at(self.deadline, client.post(url, || self.headers(), &self.call.body));
+        let body = self.request.gzipped.as_ref().unwrap_or(&self.request.body);
+        let sending = timeout_at(self.deadline, client.post(url, || self.headers(), body));
         let mut response =
             sending.await.map_err(|_| AttemptError::Timeout(self.webhook.delivery.timeout_seconds))??;
         let status = response.status();
-        self.body = answer::read_briefly(&mut response, self.deadline).await;
+        // Only a success or a 400 can tell what became of each event.
+        let may_decide = status.is_success() || status == StatusCode::BAD_REQUEST;
+        self.body = match self.request.answer_limit.filter(|_| may_decide) {
+            Some(limit) => answer::read_up_to(&mut response, limit, self.deadline).await,
+            None => answer::read_briefly(&mut response, self.deadline).await,
+        };
         self.response = Some(response);
         if self.webhook.expects(status.as_u16()) { Ok(()) } else { Err(AttemptError::unexpected(status)) }
     }
 
     fn headers(&self) -> HeaderMap {
-        let Call { event_id, body, .. } = self.call;
-        let (timestamp, signature) = self.webhook.signing.sign(event_id, body, self.outbound.clock.now());
+        let Request { id, body, gzipped, .. } = self.request;
+        let (timestamp, signature) = self.webhook.signing.sign(id, body, self.outbound.clock.now());
         let mut headers = self.target.headers.clone();
         for (name, value) in [
-            (const { HeaderName::from_static("x-webhook-id") }, event_id.as_str()),
-            (const { HeaderName::from_static("webhook-id") }, event_id.as_str()),
+            (const { HeaderName::from_static("x-webhook-id") }, id.as_str()),
+            (const { HeaderName::from_static("webhook-id") }, id.as_str()),
             (const { HeaderName::from_static("webhook-timestamp") }, &timestamp),
             (const { HeaderName::from_static("webhook-signature") }, &signature),
         ] {
@@ -113,6 +128,9 @@ impl<'a> Attempt<'a> {
             if let Ok(value) = HeaderValue::from_str(value) {
                 headers.insert(name, value);
             }
+        }
+        if gzipped.is_some() {
+            headers.insert(CONTENT_ENCODING, HeaderValue::from_static("gzip"));
         }
         if let Some(token) = &self.token {
             headers.insert(AUTHORIZATION, token.authorization.clone());
@@ -126,7 +144,8 @@ impl<'a> Attempt<'a> {
         Redactor::excerpt(of_token.chain([&self.target.redactor]), bytes)
     }
 
-    pub fn into_outcome(self, now: Millis) -> Outcome {
+    /// The outcome as the status alone makes it.
+    pub fn outcome(&self, now: Millis) -> Outcome {
         let retry_after = match (&self.failure, &self.response) {
             (Some(AttemptError::Token { retry_after, .. }), _) => *retry_after,
             (Some(_), Some(response)) => answer::retry_after(response, now),
@@ -139,10 +158,11 @@ impl<'a> Attempt<'a> {
             breaker_cause: None,
             status: self.response.as_ref().map(|response| response.status().as_u16()),
             failure: self.failure.as_ref().map(AttemptError::to_string),
+            refused_for_good: false,
             duration_ms: u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX),
             retry_after,
             fresh_token_may_help: self.fresh_token_may_help,
-            answer: self.excerpt(&self.body),
+            answer: self.excerpt(&self.body.bytes),
         }
     }
 }

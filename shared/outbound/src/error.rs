@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::StatusCode;
 use hyper_util::client::legacy;
 use tidings_domain::address::Refused;
-use tidings_domain::delivery::Breaker;
+use tidings_domain::delivery::{Breaker, Outcome};
 
 /// Why an attempt failed. Its text starts with the reason's name, and holds no secret, path, query or answer.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -22,6 +22,9 @@ pub enum AttemptError {
     Connection(String),
     #[error("status: answered {}{}", describe(*.0), if StatusCode::is_success(.0) { ", which is not in expectedStatus" } else { "" })]
     Status(StatusCode),
+    /// The status was a success, but the answer's body says that the batch failed.
+    #[error("{0}")]
+    InAnswer(String),
     #[error("redirect: answered {}, which is not followed; give the final URL", describe(*.0))]
     Redirect(StatusCode),
     #[error("refused address: {0}")]
@@ -45,6 +48,11 @@ impl AttemptError {
     /// The failure for an answer whose status was not expected.
     pub fn unexpected(status: StatusCode) -> Self {
         if status.is_redirection() { Self::Redirect(status) } else { Self::Status(status) }
+    }
+
+    /// The failure that a batch's format read from the answer, unless it is only a refusal of the events.
+    pub fn found_in_answer(call: &Outcome) -> Option<Self> {
+        call.failure.clone().filter(|_| !call.is_refusal()).map(Self::InAnswer)
     }
 
     /// Whether the attempt got as far as trying the receiver.

@@ -4,6 +4,8 @@ mod answer;
 mod attempt;
 mod client;
 mod error;
+mod pipeline;
+mod request;
 mod resolver;
 mod target;
 mod test_event;
@@ -17,21 +19,18 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tidings_domain::address::AllowedNetworks;
+use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Clock;
 use tidings_domain::delivery::Outcome;
 use tidings_domain::ids::EventId;
 use tidings_domain::webhook::Webhook;
 
+pub use pipeline::CallOptions;
 pub use test_event::TestReport;
 
-use attempt::Attempt;
 use client::Client;
-use error::AttemptError;
 use resolver::GuardedResolver;
 use target::Targets;
-
-/// The first call, and one more with a fresh token if the receiver refuses the first.
-const CALLS_PER_ATTEMPT: u32 = 2;
 
 /// Calls receivers. Clones share connections, tokens, URL rotations and breakers, so make one for each instance.
 #[derive(Clone)]
@@ -46,7 +45,7 @@ pub struct Outbound {
 pub struct Call<'a> {
     /// Sent as `X-Webhook-ID` and `webhook-id`.
     pub event_id: &'a EventId,
-    /// Sent and signed as it is.
+    /// Sent and signed as it is, or as a batch of one if the webhook has `delivery.batch`.
     pub body: Bytes,
     /// URLs that have already failed this delivery, oldest first. Another is preferred.
     pub avoid_urls: &'a [String],
@@ -92,7 +91,7 @@ impl Outbound {
 
     /// Makes one attempt at the next URL in the rotation, within the webhook's timeout. A failure is an outcome too.
     pub async fn post(&self, webhook: &Webhook, call: Call<'_>) -> Outcome {
-        self.attempt(webhook, call, CALLS_PER_ATTEMPT).await
+        self.send_one(webhook, call, true).await
     }
 
     /// Like [`Outbound::post`], for a caller that counts every call against a rate.
@@ -100,22 +99,13 @@ impl Outbound {
     /// A refused OAuth token is not followed at once by a call with a fresh one. If such a call is
     /// worth making, [`Outcome::fresh_token_may_help`] is set: post again when the rate allows.
     pub async fn post_once(&self, webhook: &Webhook, call: Call<'_>) -> Outcome {
-        self.attempt(webhook, call, 1).await
+        self.send_one(webhook, call, false).await
     }
 
-    async fn attempt(&self, webhook: &Webhook, call: Call<'_>, most_calls: u32) -> Outcome {
-        let target = self.targets.get_or_insert(webhook);
-        let (index, admitted) = target.choose_url(call.avoid_urls, call.obey_breaker, self.clock.now());
-        if !admitted {
-            let url = webhook.urls.get(index).cloned().unwrap_or_default();
-            let (failure, breaker_cause) = (Some(AttemptError::Breaker.to_string()), target.breaker_cause());
-            return Outcome { url, skipped: true, failure, breaker_cause, ..Outcome::default() };
-        }
-        let attempt = Attempt::begin(self, webhook, &target, index, &call).run(most_calls).await;
-        // A stale token is no fault of the URL.
-        if !attempt.fresh_token_may_help {
-            target.record(index, attempt.failure.as_ref(), self.clock.now());
-        }
-        attempt.into_outcome(self.clock.now())
+    async fn send_one(&self, webhook: &Webhook, call: Call<'_>, may_call_twice: bool) -> Outcome {
+        let Call { event_id, body, avoid_urls, obey_breaker } = call;
+        let event = Outgoing { id: event_id.clone(), time: self.clock.now(), body };
+        // With one event, the call's outcome is the event's.
+        self.send(webhook, &[event], CallOptions { avoid_urls, obey_breaker, may_call_twice }).await.call
     }
 }

@@ -49,7 +49,8 @@ impl Target {
                 redactor.add(value);
             }
         };
-        set(CONTENT_TYPE.as_str(), "application/json", false);
+        let batch_type = webhook.delivery.batch.as_ref().map(|batch| batch.format.content_type());
+        set(CONTENT_TYPE.as_str(), batch_type.unwrap_or("application/json"), false);
         for header in webhook.headers.iter().chain(webhook.authentication.headers()) {
             set(&header.key, header.value.expose(), header.sensitive);
         }

@@ -5,19 +5,21 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::json;
+use tidings_domain::batch::Outgoing;
 use tidings_domain::ids::EventId;
 use tidings_domain::webhook::Webhook;
 use utoipa::ToSchema;
 
 use crate::attempt::Attempt;
+use crate::request::Request;
 use crate::target::Target;
-use crate::{CALLS_PER_ATTEMPT, Call, Outbound};
+use crate::{CallOptions, Outbound};
 
 /// What came of sending a test event.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct TestReport {
-    /// The test event's id, which the receiver saw as `X-Webhook-ID`.
+    /// What the receiver saw as `X-Webhook-ID`: the test event's id, or its batch's.
     #[serde(rename = "requestID")]
     pub request_id: EventId,
     /// The URL that was called: the webhook's first. Only its origin under `sensitiveUrls`.
@@ -35,20 +37,23 @@ pub struct TestReport {
 }
 
 impl Outbound {
-    /// Sends one `tidings.test` event to the webhook's first URL, whatever its breaker and settings say.
+    /// Sends one `tidings.test` event to the webhook's first URL, in its format, whatever its breaker says.
     pub async fn test(&self, webhook: &Webhook) -> TestReport {
-        let request_id = EventId::generate();
+        let (id, time) = (EventId::generate(), self.clock.now());
         let event = json!({
-            "id": request_id,
-            "time": self.clock.now(),
+            "id": id,
+            "time": time,
             "event_type": "tidings.test",
             "data": {"webhookId": webhook.id, "name": webhook.name},
         });
-        let call = Call { event_id: &request_id, body: event.to_string().into(), avoid_urls: &[], obey_breaker: false };
+        let events = [Outgoing { id, time, body: event.to_string().into() }];
+        let request = Request::write(webhook, &events);
         // Not inserted: a configuration that is only being tried must not displace the saved one.
         let target = self.targets.get(webhook).unwrap_or_else(|| Arc::new(Target::new(webhook)));
-        let attempt = Attempt::begin(self, webhook, &target, 0, &call).run(CALLS_PER_ATTEMPT).await;
-        if attempt.failure.is_none() {
+        let options = CallOptions { may_call_twice: true, ..CallOptions::default() };
+        let attempt = Attempt::begin(self, webhook, &target, 0, &request, options).run().await;
+        let outcome = request.read(&attempt, self.clock.now()).call;
+        if outcome.failure.is_none() {
             target.record(0, None, self.clock.now());
         }
 
@@ -58,9 +63,8 @@ impl Outbound {
             joined.push_str(if joined.is_empty() { "" } else { ", " });
             joined.push_str(&attempt.excerpt(value.as_bytes()));
         }
-        let outcome = attempt.into_outcome(self.clock.now());
         TestReport {
-            request_id,
+            request_id: request.id.clone(),
             url: webhook.shown_url(&outcome.url),
             status_code: outcome.status,
             call_duration_ms: outcome.duration_ms,

@@ -29,6 +29,8 @@ pub struct Outcome {
     pub status: Option<u16>,
     /// Why the attempt failed, as `name: explanation`; `None` is success. Holds no secret.
     pub failure: Option<String>,
+    /// Whether the event itself is at fault, whatever the status, and a retry would fare no better.
+    pub refused_for_good: bool,
     /// How long the attempt took, getting a token and reading the answer included.
     pub duration_ms: u64,
     /// How long a refusing receiver asked us to wait, or how long until a failing token endpoint is tried again.

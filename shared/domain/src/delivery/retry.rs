@@ -29,7 +29,7 @@ pub enum Step {
 impl Outcome {
     /// Whether the receiver is there and turned this event down: a failure of the event, not of the receiver.
     pub fn is_refusal(&self) -> bool {
-        self.failure.is_some() && matches!(self.status, Some(400 | 409 | 413 | 422))
+        self.failure.is_some() && (self.refused_for_good || matches!(self.status, Some(400 | 409 | 413 | 422)))
     }
 
     /// How long the receiver asked us to wait, if it answered 429 or 503 with `Retry-After`.
@@ -44,7 +44,7 @@ impl Webhook {
     pub fn next_step(&self, attempts_made: u32, ever_called: bool, outcome: &Outcome, jitter: f64) -> Step {
         let Some(reason) = &outcome.failure else { return Step::Done };
         let scheduled_wait = self.delivery.retry_schedule.get(attempts_made.saturating_sub(1) as usize);
-        match scheduled_wait.filter(|_| outcome.status != Some(GONE)) {
+        match scheduled_wait.filter(|_| outcome.status != Some(GONE) && !outcome.refused_for_good) {
             Some(&seconds) => {
                 let seconds = f64::from(seconds) * (1.0 + MAX_JITTER * jitter.clamp(0.0, 1.0));
                 let scheduled = Duration::try_from_secs_f64(seconds).unwrap_or(MAX_WAIT);

@@ -2,6 +2,7 @@
 //! parsed and serialised again, so receivers get exactly what was published.
 
 mod error;
+mod event_type;
 mod filter;
 mod flag;
 mod keys;
@@ -16,6 +17,7 @@ mod values;
 use bytes::Bytes;
 
 pub use self::error::EventError;
+pub(crate) use self::event_type::type_of;
 pub use self::filter::ValueFilter;
 pub use self::flag::with_dead_letter_flag;
 pub(crate) use self::keys::KeyId;

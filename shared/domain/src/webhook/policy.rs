@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::batch::BatchPolicy;
 use crate::delivery::MAX_WAIT_SECONDS;
 use crate::interest::{self, Interest, MAX_INTERESTS};
 use crate::settings::{Plain, Rule, Shape, block};
@@ -85,6 +86,10 @@ block! {
         /// Which attempts are kept in the attempt log.
         #[setting("attemptLog", Rule::choice(&[AttemptLog::Failures, AttemptLog::All]))]
         attempt_log: AttemptLog = AttemptLog::Failures,
+
+        /// If set, several events go in one call.
+        #[setting("batch", BatchPolicy::rule().optional())]
+        batch: Option<BatchPolicy> = None,
     }
 }
 

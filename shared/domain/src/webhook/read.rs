@@ -120,6 +120,9 @@ impl Webhook {
             created: previous.map_or(now, |old| old.created),
             modified: previous.map_or(now, |old| now.max(old.modified + 1)),
         };
+        if let Some(batch) = &webhook.delivery.batch {
+            batch.check_expected_status(&webhook.expected_status)?;
+        }
         // A release that adds a setting makes every webhook larger. One at the limit must stay editable.
         let is_too_large = webhook.size() > MAX_BYTES && previous.is_none_or(|old| webhook.size() > old.size());
         if is_too_large { Err(too_large()) } else { Ok(webhook) }

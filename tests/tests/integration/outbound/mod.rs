@@ -2,6 +2,7 @@
 
 mod answers;
 mod authentication;
+mod batches;
 mod breaker;
 mod guard;
 mod oauth;

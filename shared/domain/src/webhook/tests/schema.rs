@@ -19,6 +19,7 @@ fn objects() -> Vec<(Value, Value, &'static str)> {
         configuration["authentication"] = authentication;
         configuration
     };
+    let batched = shown(&created(json!({"delivery": {"batch": {"format": "array"}}})));
     let oauth = json!({"client_id": "c", "client_secret": "s", "token_endpoint": "https://a.example"});
     [
         ("WebhookInput", plain.clone(), ""),
@@ -26,6 +27,7 @@ fn objects() -> Vec<(Value, Value, &'static str)> {
         ("NotificationInput", plain.clone(), "/notification"),
         ("FlushInput", plain.clone(), "/notification/deadletters"),
         ("DeliveryInput", plain.clone(), "/delivery"),
+        ("BatchInput", batched, "/delivery/batch"),
         ("MetadataInput", plain.clone(), "/metadata"),
         ("AuthenticationInput", plain.clone(), "/authentication"),
         ("BasicInput", with(json!({"basic": {"username": "u", "password": "p"}})), "/authentication/basic"),
