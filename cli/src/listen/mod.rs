@@ -1,5 +1,6 @@
 //! `tidings listen`: a receiver to try webhooks on.
 
+mod batch;
 mod receiver;
 mod signatures;
 
@@ -137,7 +138,12 @@ fn print_text(request: &Received, with_headers: bool) {
     for (name, value) in request.headers.iter().filter(|_| with_headers) {
         say!("  {}", style(format!("{name}: {}", safe(&String::from_utf8_lossy(value.as_bytes())))).dim());
     }
-    say!("  {}", request.json().map_or_else(|| safe(&String::from_utf8_lossy(&request.body)), json::compact));
+    match &request.batch {
+        Some(batch) => batch.events.iter().for_each(|event| say!("  {}", json::compact(event.get()))),
+        None => {
+            say!("  {}", request.json().map_or_else(|| safe(&String::from_utf8_lossy(&request.body)), json::compact))
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -152,6 +158,12 @@ struct Line<'a> {
     headers: Option<BTreeMap<&'a str, String>>,
     /// The event; a body that is not JSON, as a string.
     body: Box<RawValue>,
+    /// A batch's format.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format: Option<&'static str>,
+    /// A batch's events, out of their wrapping.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    events: Option<&'a [Box<RawValue>]>,
 }
 
 fn print_json(request: &Received, with_headers: bool) -> Result<()> {
@@ -168,6 +180,8 @@ fn print_json(request: &Received, with_headers: bool) -> Result<()> {
             Some(event) => serde_json::from_str(event)?,
             None => serde_json::value::to_raw_value(&text(&request.body))?,
         },
+        format: request.batch.as_ref().map(|batch| batch.format.name()),
+        events: request.batch.as_ref().map(|batch| batch.events.as_slice()),
     };
     say!("{}", json::compact(&serde_json::to_string(&line)?));
     Ok(())

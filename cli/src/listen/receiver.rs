@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use axum::Router;
-use axum::extract::State;
+use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use bytes::Bytes;
 use console::style;
@@ -13,9 +13,10 @@ use serde::de::IgnoredAny;
 use tidings_domain::clock::{Clock, Millis};
 use tokio::sync::mpsc;
 
+use super::batch::{self, Batch, MAX_BODY_BYTES};
 use super::signatures::{Signature, Verifier};
 use crate::input::member;
-use crate::terminal::safe;
+use crate::terminal::{counted, safe};
 
 /// Requests wait for the printing, rather than pile up in memory.
 const REPORTS_WAITING: usize = 64;
@@ -36,7 +37,9 @@ pub struct Received {
     pub time: Millis,
     pub path: String,
     pub headers: HeaderMap,
+    /// Decompressed.
     pub body: Bytes,
+    pub batch: Option<Batch>,
     pub signature: Signature,
     pub status: StatusCode,
 }
@@ -47,16 +50,17 @@ impl Receiver {
     /// The service to put on a port, and the requests that it gets.
     pub fn router(self: &Arc<Self>) -> (Router, mpsc::Receiver<Received>) {
         let (reports, received) = mpsc::channel(REPORTS_WAITING);
-        (Router::new().fallback(receive).with_state((Arc::clone(self), reports)), received)
+        let router = Router::new().fallback(receive).layer(DefaultBodyLimit::max(MAX_BODY_BYTES));
+        (router.with_state((Arc::clone(self), reports)), received)
     }
 
-    fn answer(&self, signature: Signature) -> (StatusCode, &'static str) {
+    fn answer(&self, signature: Signature, batch: Option<&Batch>) -> (StatusCode, String) {
         if self.verifier.is_strict() && signature != Signature::Valid {
-            (StatusCode::UNAUTHORIZED, "the signature does not verify")
+            (StatusCode::UNAUTHORIZED, "the signature does not verify".into())
         } else if take_one(&self.failures_left) {
-            (self.failure_status, "told to fail")
+            (self.failure_status, "told to fail".into())
         } else {
-            (StatusCode::OK, "")
+            (StatusCode::OK, batch.map(Batch::confirmation).unwrap_or_default())
         }
     }
 }
@@ -70,21 +74,30 @@ async fn receive(
     uri: Uri,
     headers: HeaderMap,
     body: Bytes,
-) -> (StatusCode, &'static str) {
+) -> (StatusCode, String) {
     let time = Clock::system().now();
+    let Some(body) = batch::decompressed(&headers, &body) else {
+        return (StatusCode::BAD_REQUEST, format!("the body is not gzip of at most {MAX_BODY_BYTES} bytes"));
+    };
+    let batch = webhook_id(&headers).and_then(|id| Batch::read(id, &body));
     let signature = receiver.verifier.check(&headers, &body).await;
-    let (status, text) = receiver.answer(signature);
-    let received = Received { time, path: uri.to_string(), headers, body, signature, status };
+    let (status, text) = receiver.answer(signature, batch.as_ref());
+    let received = Received { time, path: uri.to_string(), headers, body, batch, signature, status };
     if !take_one(&receiver.requests_left) || reports.send(received).await.is_err() {
-        return (StatusCode::SERVICE_UNAVAILABLE, "stopping");
+        return (StatusCode::SERVICE_UNAVAILABLE, "stopping".into());
     }
     tokio::time::sleep(receiver.delay).await;
     (status, text)
 }
 
+fn webhook_id(headers: &HeaderMap) -> Option<&str> {
+    headers.get("x-webhook-id")?.to_str().ok()
+}
+
 impl Received {
+    /// The event's id, or the batch's.
     pub fn event_id(&self) -> Option<&str> {
-        self.headers.get("x-webhook-id")?.to_str().ok()
+        webhook_id(&self.headers)
     }
 
     /// The body, if it is JSON.
@@ -93,7 +106,8 @@ impl Received {
     }
 
     pub fn is_redelivery(&self) -> bool {
-        self.json().and_then(|event| member(event, "deadletter")) == Some("true")
+        let first_of_batch = self.batch.as_ref().and_then(|batch| batch.events.first()).map(|event| event.get());
+        first_of_batch.or_else(|| self.json()).and_then(|event| member(event, "deadletter")) == Some("true")
     }
 
     /// The answer, the event's id and the signature, on one line.
@@ -107,6 +121,10 @@ impl Received {
             Signature::Unchecked => style("signature not checked").dim(),
         };
         let redelivery = if self.is_redelivery() { "  redelivered dead letter" } else { "" };
-        format!("{status}  {}  {signature}{redelivery}", style(safe(self.event_id().unwrap_or("(no id)"))).bold())
+        let contents = self.batch.as_ref().map_or_else(String::new, |Batch { format, events }| {
+            format!("  {} as {}", counted(events.len() as u64, "event"), format.name())
+        });
+        let id = style(safe(self.event_id().unwrap_or("(no id)"))).bold();
+        format!("{status}  {id}{contents}  {signature}{redelivery}")
     }
 }

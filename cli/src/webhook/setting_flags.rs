@@ -4,12 +4,15 @@
 //! `--help` states, come from the setting's declaration. The server checks the range.
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tidings_domain::settings::{Setting, Shape};
 use tidings_domain::webhook::Webhook;
 
 /// The clap group of every flag that changes a setting.
 pub const GROUP: &str = "settings";
+
+/// `none` here turns batching off, by removing the whole block.
+const BATCH_FORMAT: &str = "delivery.batch.format";
 
 pub const FLAGS: &[Flag] = &[
     Flag::switch("sensitive-urls", "sensitiveUrls")
@@ -25,6 +28,22 @@ pub const FLAGS: &[Flag] = &[
     Flag::value("max-concurrency", "N", "delivery.maxConcurrency")
         .help("The most calls open at once, or `none` [default: no limit]")
         .shown("Concurrency", "at most {} at once"),
+    Flag::value("batch", "FORMAT", BATCH_FORMAT)
+        .help("Send several events in a call, as array, lines, splunk, bulk or otlp; or `none`")
+        .shown("Batches", "in the {} format"),
+    Flag::value("batch-max-events", "N", "delivery.batch.maxEvents")
+        .help("The most events in a batch")
+        .shown("", "of at most {} events"),
+    Flag::value("batch-max-bytes", "N", "delivery.batch.maxBytes")
+        .help("The most bytes in a batch, before compression")
+        .shown("", "of at most {} bytes"),
+    Flag::value("batch-max-wait", "SECONDS", "delivery.batch.maxWaitSeconds")
+        .help("How long an event may wait for others to join it")
+        .shown("", "gathered for up to {} s"),
+    Flag::switch("batch-gzip", "delivery.batch.gzip").help("Compress each batch").shown("", "compressed with gzip"),
+    Flag::value("batch-field", "NAME=VALUE", "delivery.batch.fields")
+        .help("Splunk's index, source, sourcetype or host, or an OTLP resource attribute; repeat it, or give `none`")
+        .shown("", "with {}"),
     Flag::switch("log-all-attempts", "delivery.attemptLog")
         .between(r#""all""#, r#""failures""#)
         .help("Record successful attempts too, not only failed ones"),
@@ -108,7 +127,8 @@ impl Flag {
                     "" => String::new(),
                     default => format!(" [default: {default}]"),
                 };
-                let action = if matches!(shape, Shape::List(..)) { ArgAction::Append } else { ArgAction::Set };
+                let repeats = matches!(shape, Shape::List(..) | Shape::Map);
+                let action = if repeats { ArgAction::Append } else { ArgAction::Set };
                 let arg = arg.help(format!("{}{stated}", self.help)).value_name(name).action(action);
                 arg.value_parser(move |text: &str| parse(text, &shape))
             }
@@ -136,6 +156,8 @@ fn parse(text: &str, shape: &Shape) -> Result<Value, &'static str> {
             items.collect::<Result<_, _>>().map_err(|_| "expected whole numbers with commas between them, or `none`")
         }
         Shape::List(item, _) => text.split(',').map(|text| parse(text.trim(), item)).collect(),
+        Shape::Map if text == "none" => Ok(json!({})),
+        Shape::Map => text.split_once('=').map(|(name, value)| json!({name: value})).ok_or("expected NAME=VALUE"),
         _ => Ok(text.into()),
     }
 }
@@ -148,7 +170,20 @@ fn as_typed(value: &Value) -> String {
         // As a float, so that a rate of 5 is not shown as 5.0.
         Value::Number(number) => number.as_f64().unwrap_or_default().to_string(),
         Value::Array(items) => items.iter().map(as_typed).collect::<Vec<_>>().join(","),
+        Value::Object(members) => {
+            let pair = |(name, value): (&String, _)| format!("{}={}", crate::terminal::safe(name), as_typed(value));
+            members.iter().map(pair).collect::<Vec<_>>().join(", ")
+        }
         other => other.to_string(),
+    }
+}
+
+/// Only a list's or a map's flag may be repeated, and its items add up.
+fn add_up(earlier: Value, later: Value) -> Value {
+    match (earlier, later) {
+        (Value::Array(earlier), Value::Array(later)) => earlier.into_iter().chain(later).collect(),
+        (Value::Object(earlier), Value::Object(later)) => earlier.into_iter().chain(later).collect(),
+        (_, later) => later,
     }
 }
 
@@ -169,11 +204,9 @@ impl Args for SettingFlags {
 impl FromArgMatches for SettingFlags {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let given = |flag: &Flag| {
-            // Only a list's flag may be repeated, and its items add up.
-            let value = matches.get_many::<Value>(flag.long)?.cloned().reduce(|earlier, later| {
-                [earlier, later].iter().filter_map(Value::as_array).flatten().cloned().collect()
-            });
-            Some((flag.path, value?))
+            let value = matches.get_many::<Value>(flag.long)?.cloned().reduce(add_up)?;
+            let stops_batching = flag.path == BATCH_FORMAT && value == "none";
+            Some(if stops_batching { ("delivery.batch", Value::Null) } else { (flag.path, value) })
         };
         Ok(Self(FLAGS.iter().filter_map(given).collect()))
     }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Finish, Server, assert_says, http_client};
+use crate::support::{Finish, Server, assert_says, column, http_client};
 
 const SECRET: &str = "whsec_dGhpcyBpcyBvbmx5IGEgc2VjcmV0IGZvciB0ZXN0cw==";
 
@@ -60,4 +60,17 @@ fn a_busy_port_is_named_with_the_mend() {
     let server = Server::start();
     let busy = server.url.trim_start_matches("http://");
     assert_says(&server.tidings("listen --port").arg(busy).refused(), &[busy, "--port"]);
+}
+
+#[test]
+fn it_unwraps_verifies_and_confirms_a_gzipped_batch_in_every_format() {
+    let server = Server::start();
+    let listener = server.hook("", "--batch array --batch-gzip");
+    for format in ["array", "lines", "splunk", "bulk", "otlp"] {
+        server.tidings("webhook update hook --batch").arg(format).ok();
+        server.tidings("webhook test hook").ok();
+        let request = listener.next();
+        assert_eq!((verdict(&request), &request["format"]), (json!(["valid", 200]), &json!(format)));
+        assert_eq!(column(&request["events"], "event_type"), ["tidings.test"]);
+    }
 }

@@ -188,3 +188,21 @@ fn health_and_attempts_name_the_cause_of_a_failure() {
     eventually(|| column(&server.tidings("webhook attempts hook").json(), "eventId") == ["e1", "e1"]);
     assert_says(&server.tidings("webhook attempts hook --event e1").ok(), &["418", "told to fail"]);
 }
+
+#[test]
+fn batches_are_set_shown_and_turned_off_by_flags() {
+    let server = Server::start();
+    let create = "webhook create siem --url http://127.0.0.1:9 --batch-max-events 9 --batch-field index=a=b";
+    assert_says(&server.tidings(create).refused(), &["in --batch", "format is required"]);
+    assert_says(&server.tidings(create).args(["--batch", "bulk"]).refused(), &["in --batch-field", "bulk"]);
+    let created = server.tidings(create).args(["--batch", "splunk", "--batch-field", "host=h"]).json();
+    assert_eq!(created["delivery"]["batch"]["fields"], json!({"host": "h", "index": "a=b"}));
+    assert_says(&server.tidings("webhook show siem").ok(), &["splunk format", "at most 9 events", "host=h, index=a=b"]);
+
+    let changed = server.tidings("webhook update siem --batch lines --batch-field none").json();
+    assert_eq!(
+        (&changed["delivery"]["batch"]["maxEvents"], &changed["delivery"]["batch"]["fields"]),
+        (&json!(9), &json!({}))
+    );
+    assert!(server.tidings("webhook update siem --batch none").json()["delivery"]["batch"].is_null());
+}

@@ -24,7 +24,9 @@ const UNUSUAL: &str = r#"{
             {"key": "c", "value": 123456789012345678901234567890, "match": "gte"},
             {"key": "d", "match": "exists"}]}]},
     "delivery": {"timeoutSeconds": 3, "retrySchedule": [0, 900], "ratePerSecond": 0.1, "paused": true,
-                 "maxConcurrency": 3, "attemptLog": "all"},
+                 "maxConcurrency": 3, "attemptLog": "all",
+                 "batch": {"format": "otlp", "maxEvents": 7, "maxBytes": 4999999, "maxWaitSeconds": 0, "gzip": true,
+                           "fields": {"a=b": " \"c\"\r\n", "service.name": "<i>"}}},
     "metadata": {"contactName": "Ops", "contactEmail": "ops@example.com", "connector": "c",
                  "properties": {"n": 1.10,CRLF "big": 123456789012345678901234567890}}
 }"#;
@@ -71,7 +73,7 @@ async fn saving_an_untouched_form_changes_no_setting_and_no_secret() {
 
         assert!(browser.post(&webhook_page(&id), &[("do", "test")]).await.text().contains("Test event"));
         let call = receiver.requests().pop().unwrap();
-        assert_eq!(call.json()["data"]["webhookId"], id);
+        assert_eq!(call.header("content-encoding"), Some("gzip"));
         assert_eq!((call.header("authorization"), call.header("x-token")), (sent, Some("header-secret")));
     }
     // "c:client-secret"
@@ -201,4 +203,23 @@ async fn a_form_does_not_overwrite_a_later_change_without_saying_so() {
     assert_eq!((warned.status, only_webhook(&stack).await["name"].as_str()), (409, Some("Theirs")));
     assert_eq!(browser.submit(&path, &warned.text(), &[], "save").await.status, 303);
     assert_eq!(only_webhook(&stack).await["name"], "Mine");
+}
+
+#[tokio::test]
+async fn batches_are_turned_on_and_off_by_their_format() {
+    let (stack, receiver) = (TestStack::start().await, Receiver::start().await);
+    let id = stack.webhook(&receiver.url(), json!({})).await;
+    let (browser, path) = (Browser::admin(&stack).await, webhook_page(&id) + "/edit");
+    let save = async |format, fields| {
+        let typed = [("delivery.batch.format", format), ("delivery.batch.fields", fields)];
+        browser.submit(&path, &browser.page(&path).await, &typed, "save").await
+    };
+    for fields in ["index=a", r#"{"indx": "a"}"#] {
+        assert!(save("splunk", fields).await.text().contains("Splunk or OTLP fields "), "{fields}");
+    }
+    assert_eq!(save("splunk", r#"{"index": "a"}"#).await.status, 303);
+    assert_eq!(only_webhook(&stack).await["delivery"]["batch"]["fields"], json!({"index": "a"}));
+    assert!(browser.page(&webhook_page(&id)).await.contains("<dt>Batch format</dt><dd>splunk</dd>"));
+    assert_eq!(save("", r#"{"index": "a"}"#).await.status, 303);
+    assert_eq!(only_webhook(&stack).await["delivery"]["batch"], Value::Null);
 }

@@ -48,6 +48,9 @@ pub fn json(form: &Form, saved: Option<&Webhook>) -> Result<String, Invalid> {
         let place = field.path.split('.').fold(&mut rest, |object, name| &mut object[name]);
         *place = field.parse(form.get(field.path));
     }
+    if form.get(fields::BATCH_FORMAT).is_empty() {
+        rest["delivery"]["batch"] = Value::Null;
+    }
 
     let (mut notification, mut metadata) = (take(&mut rest, "notification"), take(&mut rest, "metadata"));
     take(&mut notification, "interests");

@@ -48,6 +48,7 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
         (section("Authentication", authentication_hint, authentication(controls, saved)))
         (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
         (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], group(controls, fields::DELIVERY)))
+        (folded(controls, "Batches", &["delivery.batch"], group(controls, fields::BATCHES)))
         (folded(controls, "Dead letters", &["notification.deadletters"], group(controls, fields::DEAD_LETTERS)))
         (folded(controls, "Notes", &["metadata"], notes(controls)))
     };

@@ -62,6 +62,30 @@ pub const DELIVERY: &[Field] = &[
     field("delivery.attemptLog", "Attempts to log", Choice(&[("failures", "Failures"), ("all", "All")])),
 ];
 
+/// Blank means no batches, and the other fields of [`BATCHES`] then count for nothing.
+pub const BATCH_FORMAT: &str = "delivery.batch.format";
+
+pub const BATCHES: &[Field] = &[
+    field(
+        BATCH_FORMAT,
+        "Batch format",
+        Choice(&[
+            ("", "None: a call for each event"),
+            ("array", "JSON array"),
+            ("lines", "JSON Lines"),
+            ("splunk", "Splunk HTTP Event Collector"),
+            ("bulk", "OpenSearch or Elasticsearch bulk"),
+            ("otlp", "OpenTelemetry logs (OTLP)"),
+        ]),
+    )
+    .listed(),
+    field("delivery.batch.maxWaitSeconds", "Longest wait for a batch (seconds)", Words("")).listed(),
+    field("delivery.batch.maxEvents", "Most events in a batch", Words("")).listed(),
+    field("delivery.batch.maxBytes", "Most bytes in a batch", Words("")).listed(),
+    field("delivery.batch.fields", "Splunk or OTLP fields", Code(r#"{"index": "identity"}"#)).listed(),
+    field("delivery.batch.gzip", "Compress batches with gzip", Checkbox).listed(),
+];
+
 pub const DEAD_LETTERS: &[Field] = &[
     field("notification.recordDeadletters", "Keep a delivery that fails its last attempt", Checkbox),
     field("notification.deadletters.autoFlushEnabled", "Start runs automatically while health is good", Checkbox),
@@ -79,7 +103,7 @@ pub const NOTES: &[Field] = &[
 
 /// Every field.
 pub fn all() -> impl Iterator<Item = &'static Field> {
-    [&[NAME], RECEIVER, OAUTH, DELIVERY, DEAD_LETTERS, NOTES].into_iter().flatten()
+    [&[NAME], RECEIVER, OAUTH, DELIVERY, BATCHES, DEAD_LETTERS, NOTES].into_iter().flatten()
 }
 
 const fn field(path: &'static str, label: &'static str, control: Control) -> Field {
@@ -113,6 +137,8 @@ impl Field {
             Shape::List(..) => typed.split([',', ' ']).filter(|item| !item.is_empty()).collect(),
             Shape::Text(_) if setting.required || !typed.is_empty() => typed.into(),
             _ if typed.trim().is_empty() => Value::Null,
+            // What is not JSON goes as text, for the API's reader to complain of.
+            Shape::Map => serde_json::from_str(typed).unwrap_or_else(|_| typed.into()),
             _ => typed.trim().into(),
         }
     }
@@ -129,6 +155,7 @@ pub fn values(view: &WebhookView) -> Value {
 /// A value as its control holds it.
 pub fn as_typed(value: &Value) -> String {
     match value {
+        Value::Object(members) if !members.is_empty() => value.to_string(),
         Value::Null | Value::Bool(false) | Value::Object(_) => String::new(),
         Value::Bool(true) => "on".to_owned(),
         // As a float, so that a rate of 5 is not shown as 5.0.
