@@ -5,24 +5,39 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use reqwest::Method;
 use serde_json::{Value, json};
-use tidings_infra::{Call, Function, Service};
+use tidings_infra::{AwsLike, Call, Function, Service};
 
-use crate::console::browser::{Browser, webhook_page};
+use crate::console::browser::{Browser, new_key, webhook_page};
 use crate::support::roles::{ALLOWED, Access, Audit};
 use crate::support::template::{events, named_by, properties, resources};
-use crate::support::{EVENTS, Receiver, Respond, TestStack, WEBHOOKS, until};
+use crate::support::{EVENTS, Receiver, Reply, Respond, TestStack, WEBHOOKS, until};
 
-#[tokio::test]
-async fn every_call_is_allowed_and_everything_allowed_is_called() {
-    let stack = TestStack::start().await;
+/// Drives every function through all that it does, and asserts that its role allowed it.
+async fn everything_on(mode: AwsLike) -> TestStack {
+    let stack = TestStack::aws_like(mode).await;
     outage_and_recovery(&stack).await;
-    a_backlog_beyond_the_rate(&stack).await;
+    backlogs_under_a_rate(&stack).await;
     stranded_deliveries_and_their_letters(&stack).await;
     looking_things_up(&stack).await;
     flushing_from_the_console(&stack).await;
-
+    catching_up_with_changes(&stack).await;
     assert_eq!(stack.audit().denied(), BTreeSet::new(), "called, but not allowed");
+    stack
+}
+
+#[tokio::test]
+async fn every_call_of_a_cold_instance_is_allowed() {
+    let stack = everything_on(AwsLike { invocations_per_instance: Some(1), ..AwsLike::default() }).await;
+    for usage in Function::ALL.map(|function| stack.function_usage(function)) {
+        assert!(usage.invocations > 0 && usage.cold_starts == usage.invocations, "{usage:?}");
+    }
+}
+
+#[tokio::test]
+async fn every_call_of_a_warm_instance_is_allowed_and_everything_allowed_is_called() {
+    let stack = everything_on(AwsLike { instances: 1, ..AwsLike::default() }).await;
     let used = &stack.audit().used() | &used_by_lambda_itself();
     let unused: Vec<_> = ALLOWED.keys().filter(|access| !used.contains(access)).collect();
     assert!(unused.is_empty(), "allowed, but never called: {unused:#?}");
@@ -61,8 +76,8 @@ fn the_audit_sees_through_transactions_indexes_batches_and_conditions() {
     assert_eq!(sender("Query", by_index), ["dynamodb:Query ActivityTable/index/Other"]);
     let two_tables = json!({"RequestItems": {"ActivityTable": [], "EventsTable": []}});
     assert_eq!(sender("BatchWriteItem", two_tables), ["dynamodb:BatchWriteItem EventsTable"]);
-    let nudges = json!({"QueueUrl": "http://localhost/0/RunQueue"});
-    assert_eq!(denied(Function::Ingest, Service::Sqs, "SendMessageBatch", nudges), ["sqs:SendMessage RunQueue"]);
+    let faults = json!({"QueueUrl": "http://localhost/0/FaultQueue"});
+    assert_eq!(denied(Function::Ingest, Service::Sqs, "SendMessageBatch", faults), ["sqs:SendMessage FaultQueue"]);
 }
 
 /// What the Lambda service does under a function's role.
@@ -122,15 +137,24 @@ async fn outage_and_recovery(stack: &TestStack) {
     stack.tick().await.unwrap();
 }
 
-async fn a_backlog_beyond_the_rate(stack: &TestStack) {
-    let receiver = Receiver::start().await;
-    let changes = json!({"notification": wanting(&["test"]), "delivery": {"ratePerSecond": 0.01}});
+/// The sender, ingest and the admin function each add to a backlog that has no worker.
+async fn backlogs_under_a_rate(stack: &TestStack) {
+    let receiver = Receiver::answering(500).await;
+    let changes = json!({"notification": wanting(&["test"]), "delivery": {"retrySchedule": [300]}});
     let id = stack.webhook(&receiver.url(), changes).await;
-    stack.publish_ids(0..100).await;
+    stack.publish_ids(["queued"]).await;
     stack.settle().await;
-    assert!(!stack.dead_letters(&id).await.is_empty());
-    stack.delete(&format!("{WEBHOOKS}/{id}")).await.expect(204);
+    stack.change_webhook(&id, json!({"delivery": {"ratePerSecond": 100}})).await;
     stack.drain().await;
+
+    receiver.answer(200);
+    stack.publish_ids(["limited"]).await;
+    stack.drain().await;
+    stack.post(&format!("{WEBHOOKS}/{id}/replay"), json!({"eventIds": ["limited"]})).await.expect(200);
+    stack.drain().await;
+    assert_eq!(receiver.ids(), ["limited", "limited", "queued", "queued"]);
+    stack.delete(&format!("{WEBHOOKS}/{id}")).await.expect(204);
+    stack.tick().await.unwrap();
 }
 
 async fn stranded_deliveries_and_their_letters(stack: &TestStack) {
@@ -170,4 +194,27 @@ async fn flushing_from_the_console(stack: &TestStack) {
     let id = stack.webhook(&receiver.url(), json!({})).await;
     let answer = Browser::admin(stack).await.post(&webhook_page(&id), &[("do", "flush")]).await;
     assert_eq!(answer.status, 303);
+}
+
+/// A warm cache catches up with a change by other calls than those that fill a cold one.
+async fn catching_up_with_changes(stack: &TestStack) {
+    let receiver = Receiver::answering(500).await;
+    let id = stack.webhook(&receiver.url(), json!({"notification": wanting(&["changing"])})).await;
+    let (browser, path) = (Browser::admin(stack).await, format!("{WEBHOOKS}/{id}"));
+    for round in 0..3 {
+        let key = new_key(stack, "manage").await;
+        for path in [path.clone(), format!("{path}/deadletters/flush")] {
+            Reply::to(stack.anonymous(Method::GET, &path).bearer_auth(key["key"].as_str().unwrap())).await.expect(200);
+        }
+        let event_id = format!("changing-{round}");
+        stack.publish(event(&event_id, "changing")).await;
+        stack.settle().await;
+        stack.tick().await.unwrap();
+        stack.flush(&id).await;
+        stack.post(&format!("{path}/replay"), json!({"eventIds": [event_id]})).await.expect(200);
+        for page in ["/".into(), webhook_page(&id), format!("/console/event?id={event_id}")] {
+            browser.page(&page).await;
+        }
+        stack.change_webhook(&id, json!({"name": event_id})).await;
+    }
 }
