@@ -1,6 +1,7 @@
 //! A webhook's health and statistics, worked out from tallies of its calls.
 
 mod announcement;
+mod compact;
 mod stats;
 mod status;
 mod tally;

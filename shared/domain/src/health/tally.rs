@@ -11,7 +11,7 @@ use crate::clock::{HOUR, Millis};
 use crate::ids::EventId;
 
 /// The health window is tallied in this many slots.
-const SLOTS: Millis = 10;
+pub(super) const SLOTS: Millis = 10;
 
 /// One call to a receiver.
 #[derive(Clone, Debug)]
@@ -52,7 +52,7 @@ pub struct Snapshot {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct UrlTallies {
     pub hour: Outcomes,
-    /// The latest slots, by their start.
+    /// The latest slots, by their start. In a stored snapshot the keys mean nothing.
     pub slots: BTreeMap<Millis, Outcomes>,
     #[serde(flatten)]
     pub latest: Latest,

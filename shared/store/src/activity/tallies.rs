@@ -20,6 +20,8 @@ use crate::aws::{Item, sortable, unique_suffix};
 
 const SHARDS: u32 = 8;
 const KEPT: Millis = 30 * 24 * HOUR;
+/// What is left of 1 KB beside the keys and the other attributes.
+const BODY_IN_ONE_WRITE_UNIT: usize = 900;
 /// The most memory for an instance's tallies. When it is full they are forgotten, and each begins a new item.
 const CAPACITY_BYTES: usize = 16 << 20;
 /// More than the tallies of one URL take, apart from the URL itself.
@@ -68,7 +70,8 @@ impl Activity<'_> {
             // The hour may have begun before the URLs became sensitive.
             snapshot.rename_urls(|key| webhook.tally_key(key));
         }
-        self.table().impatient().put(key.clone().with_json("body", snapshot)?.expiring(now + KEPT)).await
+        let stored = snapshot.compact(self.store.settings().health_window, BODY_IN_ONE_WRITE_UNIT);
+        self.table().impatient().put(key.clone().with_json("body", &stored)?.expiring(now + KEPT)).await
     }
 
     /// Like [`Activity::snapshots`], with the tallies under the keys that the webhook's URLs have now.
