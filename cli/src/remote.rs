@@ -5,7 +5,7 @@ use clap::Subcommand;
 
 use crate::client::Client;
 use crate::terminal::Format;
-use crate::{dead_letters, events, keys, matching, publish, replay, webhook, why};
+use crate::{check, dead_letters, events, keys, matching, publish, replay, webhook, why};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -29,6 +29,8 @@ pub enum Command {
     /// Create, list and revoke API keys
     #[command(subcommand, alias = "key")]
     Keys(keys::Command),
+    /// Prove that a deployed or local stack works, end to end
+    Check(check::CheckArgs),
 }
 
 pub async fn run(client: &Client, command: Command, format: Format) -> Result<()> {
@@ -40,6 +42,7 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
         Command::Why(args) => why::run(client, args, format).await,
         Command::Deadletters(command) => dead_letters::run(client, command, format).await,
         Command::Replay(args) => replay::run(client, args, format).await,
+        Command::Check(args) => check::run(client, args, format).await,
         Command::Keys(command) => keys::run(client, command, format).await,
     }
 }

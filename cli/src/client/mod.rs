@@ -1,6 +1,7 @@
 //! The HTTP client of every command. It knows only the public API, so a deployed stack and a local one look alike.
 
 mod connection;
+mod console;
 mod error;
 mod pages;
 
@@ -63,6 +64,14 @@ impl Client {
         }
         let http = builder.build().context("could not set up HTTPS")?;
         Ok(Self { http, connection, has_connected: Arc::default() })
+    }
+
+    /// The whole URL of one of the server's routes.
+    pub fn url_of(&self, route: &str) -> String {
+        let mut url = self.request(Method::GET, &route.split('/').skip(1).collect::<Vec<_>>()).url;
+        url.set_query(None);
+        url.set_fragment(None);
+        url.into()
     }
 
     /// A `GET`, which is tried again after a passing failure. Each part of `path` is one segment, and is escaped.

@@ -2,6 +2,7 @@
 #![cfg(test)] // So that clippy treats the helpers as test code too.
 
 mod basics;
+mod check;
 mod concurrent_changes;
 mod dead_letters;
 mod events;

@@ -70,6 +70,12 @@ impl Running {
         self.child.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
     }
 
+    /// Sends it a signal, such as `INT`.
+    pub fn signal(&self, name: &str) {
+        let line = format!("kill -{name} {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &line]).status().unwrap().success());
+    }
+
     /// Closes its input, and waits for its end.
     pub fn succeeds(&mut self) -> bool {
         self.child.wait().unwrap().success()
@@ -106,8 +112,13 @@ pub struct Server {
 
 impl Server {
     pub fn start() -> Self {
+        Self::with("")
+    }
+
+    pub fn with(flags: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let process = Running::start(executable("serve --listen 127.0.0.1:0 --sync off --quiet").current_dir(&folder));
+        let line = format!("serve --listen 127.0.0.1:0 --sync off --quiet {flags}");
+        let process = Running::start(executable(&line).current_dir(&folder));
         Self { url: announced_url(&process.output), _process: process, folder }
     }
 

@@ -10,7 +10,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 async fn main() {
     let store = lambda::start();
     let settings = store.settings();
-    let outbound =
-        Outbound::new(settings.allowed_networks.clone(), settings.extra_ca_pem.as_deref(), store.clock().clone());
+    let outbound = Outbound::for_function(
+        settings.allowed_networks.clone(),
+        settings.extra_ca_pem.as_deref(),
+        store.clock().clone(),
+    );
     lambda::serve(tidings_admin::router(store, lambda::or_exit(outbound))).await;
 }

@@ -14,8 +14,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 async fn main() {
     let store = start();
     let settings = store.settings();
-    let outbound =
-        Outbound::new(settings.allowed_networks.clone(), settings.extra_ca_pem.as_deref(), store.clock().clone());
+    let outbound = Outbound::for_function(
+        settings.allowed_networks.clone(),
+        settings.extra_ca_pem.as_deref(),
+        store.clock().clone(),
+    );
     let reconciler = Reconciler::new(store, or_exit(outbound));
     let router = reconciler.router();
     let handler = service_fn(|event: LambdaEvent<Value>| dispatch(&reconciler, &router, event.payload));

@@ -2,6 +2,7 @@
 
 use futures::{StreamExt, stream};
 use tidings_domain::clock::{DAY, Millis};
+use tidings_domain::event::check;
 use tidings_domain::outlook::Outlook;
 use tidings_domain::run::{Arguments, Trigger};
 use tidings_store::StoreError;
@@ -23,7 +24,9 @@ impl Reconciler {
     /// A fault with one webhook holds up no other. The first is returned at the end, so that it is counted and alarmed.
     pub async fn tick(&self) -> Result<(), StoreError> {
         let (rescued, tended) = futures::join!(self.rescue_stranded(), self.tend_all());
-        rescued.and(tended)
+        let worked = rescued.and(tended);
+        let recorded = self.store.record_tick(worked.is_ok()).await;
+        worked.and(recorded)
     }
 
     async fn tend_all(&self) -> Result<(), StoreError> {
@@ -59,6 +62,10 @@ impl Reconciler {
             }
             return Ok(false);
         };
+        // `tidings check` makes its webhook fail on purpose, which calls for no announcement, run or alarm.
+        if check::is_its_receiver(&webhook.urls) {
+            return Ok(false);
+        }
         let (run, health, Oldest { letters: oldest, cut_short }, backlog_due) = futures::try_join!(
             store.runs().get(&webhook.id),
             store.activity().health(&webhook),

@@ -13,8 +13,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 async fn main() {
     let store = start();
     let settings = store.settings();
-    let outbound =
-        Outbound::new(settings.allowed_networks.clone(), settings.extra_ca_pem.as_deref(), store.clock().clone());
+    let outbound = Outbound::for_function(
+        settings.allowed_networks.clone(),
+        settings.extra_ca_pem.as_deref(),
+        store.clock().clone(),
+    );
     let sender = Sender::new(store, or_exit(outbound));
     let handler =
         async |event: LambdaEvent<SqsEvent>| Ok::<_, lambda_runtime::Error>(sender.handle(event.payload).await);

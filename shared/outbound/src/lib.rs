@@ -38,6 +38,7 @@ pub struct Outbound {
     client: Arc<Client>,
     targets: Arc<Targets>,
     clock: Clock,
+    setup_problem: Option<Arc<str>>,
 }
 
 /// One event on its way to one webhook.
@@ -74,6 +75,31 @@ impl Outbound {
         Self::build(GuardedResolver::system(allowed), extra_ca_pem, clock)
     }
 
+    /// Like [`Outbound::new`], but goes on without an extra authority whose PEM block is damaged.
+    ///
+    /// The template can check only that there is a block. Were a function to exit over its content, every webhook
+    /// would stop, and not only those that need the authority.
+    pub fn for_function(
+        allowed: AllowedNetworks,
+        extra_ca_pem: Option<&str>,
+        clock: Clock,
+    ) -> Result<Self, SetupError> {
+        let has_block = extra_ca_pem.is_some_and(|pem| pem.contains("-----BEGIN CERTIFICATE-----"));
+        match Self::new(allowed.clone(), extra_ca_pem, clock.clone()) {
+            Err(SetupError::ExtraCa(fault)) if has_block => {
+                let problem = format!("the parameter ExtraCaPem {fault}, so only public authorities are trusted");
+                tracing::error!("{problem}");
+                Ok(Self { setup_problem: Some(problem.into()), ..Self::new(allowed, None, clock)? })
+            }
+            result => result,
+        }
+    }
+
+    /// What [`Outbound::for_function`] went on without.
+    pub fn setup_problem(&self) -> Option<&str> {
+        self.setup_problem.as_deref()
+    }
+
     /// Like [`Outbound::new`], with `lookup` in place of DNS. The guard judges what it returns.
     pub fn with_resolver(
         allowed: AllowedNetworks,
@@ -86,7 +112,7 @@ impl Outbound {
 
     fn build(resolver: GuardedResolver, extra_ca_pem: Option<&str>, clock: Clock) -> Result<Self, SetupError> {
         let client = Client::new(resolver, tls::config(extra_ca_pem)?, clock.clone());
-        Ok(Self { client: Arc::new(client), targets: Arc::default(), clock })
+        Ok(Self { client: Arc::new(client), targets: Arc::default(), clock, setup_problem: None })
     }
 
     /// Makes one attempt at the next URL in the rotation, within the webhook's timeout. A failure is an outcome too.
@@ -107,5 +133,18 @@ impl Outbound {
         let event = Outgoing { id: event_id.clone(), time: self.clock.now(), body };
         // With one event, the call's outcome is the event's.
         self.send(webhook, &[event], CallOptions { avoid_urls, obey_breaker, may_call_twice }).await.call
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_goes_on_without_a_damaged_authority_and_says_so() {
+        let start = |pem| Outbound::for_function(AllowedNetworks::default(), pem, Clock::system()).unwrap();
+        let damaged = start(Some("-----BEGIN CERTIFICATE-----AQID-----END CERTIFICATE-----"));
+        assert!(damaged.setup_problem().unwrap().contains("ExtraCaPem"));
+        assert_eq!(start(None).setup_problem(), None);
     }
 }

@@ -7,6 +7,8 @@
 //! about the webhook's health. A webhook that was announced as down must therefore stay, even if it is never called
 //! again. Its entry becomes *dormant*: ticks pass over it for a day at a time, and the next call wakes it.
 
+mod last_tick;
+
 use std::collections::HashMap;
 
 use futures::future::try_join_all;
@@ -14,6 +16,7 @@ use parking_lot::Mutex;
 use tidings_domain::clock::{DAY, MINUTE, Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
+pub use self::last_tick::Tick;
 use crate::aws::{Condition, Item, Table, VERSION, number, shard_of, text};
 use crate::{Store, StoreError};
 

@@ -1,6 +1,7 @@
 //! Events as publishers send them. An event is validated once, in one pass. From then on it is bytes, which are never
 //! parsed and serialised again, so receivers get exactly what was published.
 
+pub mod check;
 mod error;
 mod event_type;
 mod filter;

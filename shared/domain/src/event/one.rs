@@ -8,10 +8,11 @@ use bytes::Bytes;
 use super::error::Place;
 use super::token::{scalar_text, skip_space};
 use super::{
-    Event, EventError, KeyId, MAX_EVENT_BYTES, RESERVED_PREFIX, TYPE_KEY, TimeSource, Value, Values, Wanted, scan, time,
+    Event, EventError, KeyId, MAX_EVENT_BYTES, RESERVED_PREFIX, TYPE_KEY, TimeSource, Value, Values, Wanted, check,
+    scan, time,
 };
 use crate::clock::Millis;
-use crate::ids::EventId;
+use crate::ids::{EventId, WebhookId};
 
 /// A stored event may be over the publishers' limit by the `id` and `time` that were added to it.
 const MAX_STORED_BYTES: usize = MAX_EVENT_BYTES + 128;
@@ -22,6 +23,8 @@ pub(crate) struct Scanned<'a> {
     pub values: Values<'a>,
     /// Whether its type is one of Tidings' own.
     pub reserved: bool,
+    /// If it is an event of `tidings check`, the only webhook that may get it.
+    pub addressee: Option<WebhookId>,
     /// Its place in the body.
     pub span: Range<usize>,
     pub time_source: TimeSource,
@@ -83,8 +86,12 @@ impl<'a> Scanned<'a> {
             None => (now, TimeSource::Added),
         };
         let ((time, time_source), (indexed_at, _)) = (instant(seen.time), instant(seen.indexed_at));
+        let types = values.at(wanted.event_type);
+        let reserved = types.iter().any(|value| value.text.starts_with(RESERVED_PREFIX));
+        let has_check_type = reserved && types.iter().all(|value| value.text == check::EVENT_TYPE);
         Ok(Self {
-            reserved: values.at(wanted.event_type).iter().any(|value| value.text.starts_with(RESERVED_PREFIX)),
+            reserved,
+            addressee: if has_check_type { check::addressee(&id) } else { None },
             values,
             span: place.start..end,
             id,

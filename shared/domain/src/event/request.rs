@@ -86,7 +86,7 @@ impl<'a> Request<'a> {
         if place.number > MAX_EVENTS {
             return Err(EventError::too_many_events());
         }
-        if scanned.reserved {
+        if scanned.reserved && scanned.addressee.is_none() {
             return Err(place.reserved_type());
         }
         let end = scanned.span.end;

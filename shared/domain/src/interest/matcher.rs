@@ -60,6 +60,9 @@ impl Matcher {
                 webhooks.push(entry.webhook.clone());
             }
         }
+        if let Some(addressee) = &event.addressee {
+            webhooks.retain(|webhook| webhook == addressee);
+        }
         webhooks
     }
 

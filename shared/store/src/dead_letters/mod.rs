@@ -12,6 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use bytes::Bytes;
 use serde::{Serialize, Serializer};
 use tidings_domain::clock::{Millis, rfc3339};
+use tidings_domain::event::check;
 use tidings_domain::ids::{EventId, WebhookId};
 
 pub use self::expired::Oldest;
@@ -100,8 +101,9 @@ impl<'a> DeadLetters<'a> {
                 .with_bytes("body", deflate(&delivery.payload)?)
                 .expiring(now + self.store.settings().retention))
         };
+        // The letter that `tidings check` makes must not raise the alarm.
+        let recorded = distinct.keys().filter(|event| check::addressee(event).is_none()).count();
         let items = distinct.into_values().map(item).collect::<Result<Vec<_>, StoreError>>()?;
-        let recorded = items.len();
         self.table().put_many(items).await?;
         self.store.metrics().count(&[(Metric::DeadLettersRecorded, recorded)]);
         Ok(())

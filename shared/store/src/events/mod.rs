@@ -13,7 +13,7 @@ mod search;
 use std::collections::HashMap;
 
 use tidings_domain::clock::Millis;
-use tidings_domain::event::Event;
+use tidings_domain::event::{Event, check};
 use tidings_domain::ids::EventId;
 
 use self::index::Summary;
@@ -64,6 +64,7 @@ impl<'a> Events<'a> {
         let mut items = self.pages(events.iter().copied().map(Summary::of))?;
         for event in events {
             let item = key(&event.id).with_number("t", event.time).with_number("i", event.indexed_at);
+            let expires = if check::is_its_event(event) { self.store.now() + check::EVENTS_KEPT } else { expires };
             items.push(item.with_bytes("body", deflate(&event.bytes)?).expiring(expires));
         }
         self.table().put_many(items).await

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use tidings_domain::clock::Millis;
-use tidings_domain::event::{Event, ValueFilter};
+use tidings_domain::event::{Event, ValueFilter, check};
 use tidings_domain::ids::EventId;
 
 use super::Events;
@@ -74,7 +74,11 @@ impl Events<'_> {
     pub async fn search(self, search: &Search) -> Result<Found, StoreError> {
         let began = Instant::now();
         let of_type = (!search.event_types.is_empty()).then(|| ValueFilter::new("event_type", &search.event_types));
-        let passes = |event: &Event| search.filters.iter().chain(&of_type).all(|filter| filter.passes(&event.bytes));
+        let passes = |event: &Event| {
+            // A poller that takes every type must not pass on the events of `tidings check`.
+            let is_hidden = of_type.is_none() && check::is_its_event(event);
+            !is_hidden && search.filters.iter().chain(&of_type).all(|filter| filter.passes(&event.bytes))
+        };
         let mut scan = IndexScan::new(self.table(), search, self.store.now());
         let (mut found, mut bytes) = (Found::default(), 0);
         loop {

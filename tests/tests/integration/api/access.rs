@@ -20,7 +20,7 @@ fn is_allowed(scope: &str, route: &Route) -> bool {
 }
 
 fn keyed_routes() -> impl Iterator<Item = &'static Route> {
-    ROUTES.iter().filter(|route| !["/healthz", "/openapi.json"].contains(&route.path))
+    ROUTES.iter().filter(|route| !["/healthz", "/openapi.json", "/v1.0/check/receiver"].contains(&route.path))
 }
 
 /// Calls the route on things that do not exist, so that one call cannot change what the next one meets.
@@ -31,7 +31,7 @@ async fn call(stack: &TestStack, route: &Route, key: Option<&str>) -> Reply {
 }
 
 #[tokio::test]
-async fn every_route_but_two_refuses_a_missing_or_wrong_key() {
+async fn every_route_but_three_refuses_a_missing_or_wrong_key() {
     let stack = TestStack::start().await;
     let mut almost = new_key(&stack, "manage").await;
     almost.pop();

@@ -2,6 +2,7 @@
 
 mod access;
 mod bodies;
+mod check;
 mod dead_letters;
 mod errors;
 mod event_paging;
