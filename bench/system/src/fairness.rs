@@ -1,17 +1,16 @@
 //! The two promises that are about time: a webhook's rate, and keeping a hanging receiver out of the way.
+//! Both are tried in the AWS-like mode.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde_json::json;
-use tidings_infra::{Stack, StackOptions};
 
-use crate::api::{Api, KEY, webhook};
+use crate::api::webhook;
 use crate::receiver::Receiver;
 use crate::server::Server;
 use crate::workload::{Pace, quantile};
 
-const SENDERS: usize = 16;
 const WINDOW: Duration = Duration::from_secs(10);
 const BACKLOG: usize = 5000;
 
@@ -22,29 +21,20 @@ pub async fn run() -> Result<()> {
     beside_a_hanging_receiver().await
 }
 
-/// In this process, since `tidings serve` has only one instance of the sender.
 async fn held_rate(rate: usize) -> Result<()> {
-    let folder = tempfile::tempdir()?;
-    let options = StackOptions { senders: SENDERS, admin_key: Some(KEY.into()), ..StackOptions::new(folder.path()) };
-    let (stack, receiver) = (Stack::start(options).await?, Receiver::start(Duration::ZERO).await?);
-    let api = Api::new(stack.url())?;
-    api.create(&webhook(&receiver.url, "tenant", json!({"ratePerSecond": rate}), json!({}))).await?;
-    Pace { in_flight: 2, ..Pace::BATCHED }.publish(&api, "tenant", 0..rate * 20).await?;
-    let last = receiver.wait_for(rate * 20).await?;
-    stack.shutdown().await;
+    let (server, receiver) = (Server::aws_like(&[]).await?, Receiver::start(Duration::ZERO).await?);
+    server.api.create(&webhook(&receiver.url, "tenant", json!({"ratePerSecond": rate}), json!({}))).await?;
+    Pace { in_flight: 2, ..Pace::BATCHED }.publish(&server.api, "tenant", 0..rate * 20).await?;
+    receiver.wait_for(rate * 20).await?;
 
-    let mut arrivals: Vec<_> = receiver.books.lock().arrivals.values().copied().collect();
-    arrivals.sort();
-    let starts = arrivals.iter().enumerate().filter(|(_, start)| **start + WINDOW <= last);
-    let counts: Vec<_> =
-        starts.map(|(index, start)| arrivals.partition_point(|at| *at < *start + WINDOW) - index).collect();
+    let counts = receiver.calls_in_spans(WINDOW);
     let (least, most) = counts.iter().min().zip(counts.iter().max()).context("all arrived within one window")?;
-    println!("ratePerSecond {rate}, {SENDERS} senders: {least} to {most} deliveries in any 10 s");
+    println!("ratePerSecond {rate}: {least} to {most} calls in any 10 s");
     Ok(())
 }
 
 async fn beside_a_hanging_receiver() -> Result<()> {
-    let server = Server::start(&[]).await?;
+    let server = Server::aws_like(&[]).await?;
     let (hanging, healthy) =
         (Receiver::start(Duration::from_secs(3600)).await?, Receiver::start(Duration::ZERO).await?);
     server.api.create(&webhook(&hanging.url, "hanging", json!({"timeoutSeconds": 30}), json!({}))).await?;
@@ -56,7 +46,7 @@ async fn beside_a_hanging_receiver() -> Result<()> {
     healthy.wait_for(sent.len()).await?;
 
     let latencies = healthy.latencies(&sent);
-    let (median, worst) = (quantile(&latencies, 0.5), quantile(&latencies, 1.0));
-    println!("beside a hanging receiver with {BACKLOG} queued: p50 {median:.1} ms, worst {worst:.0} ms");
+    let [p50, p99, worst] = [0.5, 0.99, 1.0].map(|share| quantile(&latencies, share));
+    println!("beside a hanging receiver with {BACKLOG} queued: p50 {p50:.1} ms, p99 {p99:.0} ms, worst {worst:.0} ms");
     Ok(())
 }

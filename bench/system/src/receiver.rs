@@ -27,6 +27,8 @@ pub struct Books {
     /// By path and event number.
     pub arrivals: HashMap<(String, usize), Instant>,
     pub duplicates: usize,
+    /// When each request came, in order, whatever its answer.
+    calls: Vec<Instant>,
     /// The share of requests to a path that are answered with 503.
     pub refusing: HashMap<String, f64>,
 }
@@ -53,6 +55,16 @@ impl Receiver {
         Ok(self.books.lock().arrivals.values().max().copied().unwrap_or_else(Instant::now))
     }
 
+    /// The number of calls in each span that begins with a call and ends before the last.
+    pub fn calls_in_spans(&self, span: Duration) -> Vec<usize> {
+        let calls = &self.books.lock().calls;
+        let counts = calls.iter().enumerate().filter_map(|(first, start)| {
+            let end = calls.partition_point(|at| *at < *start + span);
+            (end < calls.len()).then_some(end - first)
+        });
+        counts.collect()
+    }
+
     /// The milliseconds from each event's sending to its arrival, in ascending order.
     pub fn latencies(&self, sent: &HashMap<usize, Instant>) -> Vec<f64> {
         let books = self.books.lock();
@@ -67,6 +79,7 @@ async fn answer(State((books, delay)): State<(Arc<Mutex<Books>>, Duration)>, uri
     let Some(number) = number_of(&body) else { return StatusCode::BAD_REQUEST };
     {
         let books = &mut *books.lock();
+        books.calls.push(Instant::now());
         if books.refusing.get(uri.path()).is_some_and(|share| fastrand::f64() < *share) {
             return StatusCode::SERVICE_UNAVAILABLE;
         }

@@ -1,12 +1,13 @@
-//! A `tidings serve` process with its data and its log on disk, and what it uses of the machine.
+//! A server process with its data and its log on disk, and what it uses of the machine.
 
 use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::{Context, Result};
 use tempfile::TempDir;
-use tokio::io::{AsyncBufReadExt, BufReader};
-use tokio::process::{Child, Command};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout, Command};
 
 use crate::api::{Api, KEY};
 
@@ -15,28 +16,51 @@ const MICROS_IN_A_TICK: f64 = 10_000.0;
 
 pub struct Server {
     pub api: Api,
-    address: String,
-    process: Child,
+    binary: PathBuf,
+    process: Process,
     folder: TempDir,
 }
 
+struct Process {
+    child: Child,
+    output: Lines<BufReader<ChildStdout>>,
+    address: String,
+}
+
 impl Server {
+    /// Starts `tidings serve`.
     pub async fn start(flags: &[&str]) -> Result<Self> {
         Self::start_capped(flags, "unlimited").await
     }
 
-    /// Starts with a limit on the process's data memory, in KiB.
+    /// Starts `tidings serve` with a limit on the process's data memory, in KiB.
     pub async fn start_capped(flags: &[&str], cap: &str) -> Result<Self> {
+        Self::of(std::env::current_exe()?.with_file_name("tidings"), flags, cap).await
+    }
+
+    /// Starts this program's own `serve`, which is in the AWS-like mode.
+    pub async fn aws_like(flags: &[&str]) -> Result<Self> {
+        Self::of(std::env::current_exe()?, flags, "unlimited").await
+    }
+
+    async fn of(binary: PathBuf, flags: &[&str], cap: &str) -> Result<Self> {
         let folder = tempfile::tempdir()?;
-        let (process, address) = spawn(&folder, "127.0.0.1:0", flags, cap).await?;
-        Ok(Self { api: Api::new(&format!("http://{address}"))?, address, process, folder })
+        let process = spawn(&binary, &folder, "127.0.0.1:0", flags, cap).await?;
+        Ok(Self { api: Api::new(&format!("http://{}", process.address))?, binary, process, folder })
     }
 
     /// Sends SIGKILL, and starts again on the same data and address.
     pub async fn kill_and_restart(&mut self, flags: &[&str]) -> Result<()> {
-        self.process.kill().await?;
-        self.process = spawn(&self.folder, &self.address, flags, "unlimited").await?.0;
+        self.process.child.kill().await?;
+        self.process = spawn(&self.binary, &self.folder, &self.process.address, flags, "unlimited").await?;
         Ok(())
+    }
+
+    /// Moves an AWS-like server's clock on, and gives the number of faults that its process has injected.
+    pub async fn skip(&mut self, seconds: u64) -> Result<usize> {
+        let input = self.process.child.stdin.as_mut().context("no input")?;
+        input.write_all(format!("{seconds}\n").as_bytes()).await?;
+        Ok(self.process.output.next_line().await?.context("the server has ended")?.parse()?)
     }
 
     /// The CPU time that the process has used, in microseconds.
@@ -54,26 +78,28 @@ impl Server {
     }
 
     fn proc_file(&self, name: &str) -> Result<String> {
-        Ok(fs::read_to_string(format!("/proc/{}/{name}", self.process.id().context("the server has ended")?))?)
+        let id = self.process.child.id().context("the server has ended")?;
+        Ok(fs::read_to_string(format!("/proc/{id}/{name}"))?)
     }
 }
 
-async fn spawn(folder: &TempDir, listen: &str, flags: &[&str], cap: &str) -> Result<(Child, String)> {
-    let binary = std::env::current_exe()?.with_file_name("tidings");
+async fn spawn(binary: &Path, folder: &TempDir, listen: &str, flags: &[&str], cap: &str) -> Result<Process> {
     let log = folder.path().join("log");
-    let mut process = Command::new("sh")
+    let mut child = Command::new("sh")
         .args(["-c", r#"ulimit -d "$0" && exec "$@""#, cap])
-        .arg(&binary)
+        .arg(binary)
         .args(["serve", "--listen", listen, "--data"])
         .arg(folder.path().join("data"))
         .args(flags)
         .env("TIDINGS_TOKEN", KEY)
+        .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(File::create(&log)?)
         .kill_on_drop(true)
         .spawn()?;
-    let banner = BufReader::new(process.stdout.take().context("no output")?).lines().next_line().await?;
+    let mut output = BufReader::new(child.stdout.take().context("no output")?).lines();
+    let banner = output.next_line().await?;
     let address = banner.and_then(|line| Some(line.split_once("http://")?.1.trim().to_owned()));
     let failure = || format!("{} did not start: {}", binary.display(), fs::read_to_string(&log).unwrap_or_default());
-    Ok((process, address.with_context(failure)?))
+    Ok(Process { child, output, address: address.with_context(failure)? })
 }
