@@ -36,7 +36,7 @@ pub struct FlushArgs {
 
 /// The state of a run. Only `status` is there if it is `none`.
 #[derive(Default, Deserialize)]
-#[serde(default)]
+#[serde(default, rename_all = "camelCase")]
 pub struct Run {
     pub status: Text,
     pub trigger: Text,
@@ -44,6 +44,8 @@ pub struct Run {
     runtime: Text,
     total: u64,
     pub actioned: u64,
+    refused: u64,
+    waiting_until: Option<Moment>,
     failure: Option<FailedRedelivery>,
     #[serde(skip)]
     json: Box<RawValue>,
@@ -73,6 +75,21 @@ impl Run {
 
     fn progress(&self) -> String {
         format!("{} of {}", HumanCount(self.actioned), counted(self.total, "dead letter"))
+    }
+
+    /// The run in a line or two, if there has been one.
+    pub fn print_summary(&self) {
+        if self.started.is_some() {
+            field("Run", format!("{} ({}), {} redelivered", self.status, self.trigger, self.progress()));
+            self.remarks().for_each(|remark| field("", remark));
+        }
+    }
+
+    /// What the receiver refused, and whether it has asked for a wait.
+    fn remarks(&self) -> impl Iterator<Item = String> {
+        let refused = (self.refused > 0).then(|| format!("{} refused and kept", HumanCount(self.refused)));
+        let waiting = self.waiting_until.as_ref().map(|instant| format!("the receiver asked to wait until {instant}"));
+        refused.into_iter().chain(waiting)
     }
 }
 
@@ -109,6 +126,7 @@ pub async fn status(client: &Client, webhook: &Webhook, watch: bool, format: For
             field("Started", started.with_age());
             field("Runtime", &run.runtime);
             field("Redelivered", run.progress());
+            run.remarks().for_each(|remark| field("", remark));
             if let Some(failure) = &run.failure {
                 field("Stopped by", format!("{} (event {})", failure.reason, failure.event_id));
             }
@@ -148,6 +166,10 @@ async fn follow(client: &Client, webhook: &Webhook, run: Run, format: Format) ->
     match (run.status.raw(), &run.failure) {
         ("completed", _) if format == Format::Json => {}
         ("completed", _) if run.total == 0 && run.actioned == 0 => say!("No dead letters to redeliver."),
+        ("completed", _) if run.refused > 0 => {
+            say!("Redelivered {progress} in {}; {} refused and kept.", run.runtime, HumanCount(run.refused));
+            hint!("See why with: tidings deadletters list {name}");
+        }
         ("completed", _) => say!("Redelivered {} in {}.", counted(run.actioned, "dead letter"), run.runtime),
         ("failed", Some(FailedRedelivery { event_id, reason })) => bail!(
             "the run stopped at event {event_id}, with {progress} redelivered: {reason}\n\
@@ -162,11 +184,12 @@ async fn follow(client: &Client, webhook: &Webhook, run: Run, format: Format) ->
 }
 
 async fn wait_for_end(client: &Client, webhook: &Webhook, mut run: Run) -> Result<Run> {
-    let bar = terminal::progress("Redelivering {bar:30.green/dim} {human_pos}/{human_len}  {eta} left");
+    let bar = terminal::progress("Redelivering {bar:30.green/dim} {human_pos}/{human_len}  {eta} left  {msg}");
     let mut pause = FIRST_POLL;
     while run.is_running() {
         bar.set_length(run.total.max(run.actioned));
-        bar.set_position(run.actioned);
+        bar.set_position(run.actioned + run.refused);
+        bar.set_message(run.remarks().collect::<Vec<_>>().join("; "));
         tokio::time::sleep(pause).await;
         pause = (pause * 2).min(SLOWEST_POLL);
         run = Run::latest(client, webhook).await?;

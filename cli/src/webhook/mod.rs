@@ -1,6 +1,7 @@
 //! `tidings webhook`.
 
 mod activity;
+mod backlog;
 mod change;
 mod clauses;
 mod configuration;

@@ -6,10 +6,12 @@ use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::IgnoredAny;
 use tidings_domain::webhook::looks_like_credential;
 
+use super::backlog::Backlog;
 use super::find::search;
 use super::model::{Count, Health, Webhook};
 use super::setting_flags::FLAGS;
 use crate::client::Client;
+use crate::dead_letters::Run;
 use crate::input::{member, unquoted};
 use crate::terminal::{Format, Limit, Listing, counted, field, hint, json, safe, say, shortened};
 
@@ -57,12 +59,16 @@ pub async fn show(client: &Client, webhook: &Webhook, format: Format) -> Result<
         say!("{}", json::indented(webhook.json.get()));
         return Ok(());
     }
-    let (health, letters) = condition(client, webhook).await?;
+    let ((health, letters), backlog, run) =
+        tokio::try_join!(condition(client, webhook), Backlog::of(client, webhook), Run::latest(client, webhook))?;
     field("Name", style(&webhook.name).bold());
     field("Id", &webhook.id);
     field("State", webhook.state());
     field("Health", format!("{health}: {}", health.meaning()));
+    backlog.iter().for_each(Backlog::print_deliveries);
     field("Dead letters", &letters);
+    backlog.iter().for_each(Backlog::print_outlook);
+    run.print_summary();
     routing(webhook);
     for header in &webhook.headers {
         field("Header", format!("{}: {}", header.key, header.value.clone().unwrap_or_else(|| "(hidden)".into())));
@@ -73,7 +79,9 @@ pub async fn show(client: &Client, webhook: &Webhook, format: Format) -> Result<
     delivery(webhook);
     field("Recovery", recovery(webhook));
     suggest_sensitive_urls(webhook);
-    suggest_flush(webhook, &letters);
+    if !run.is_running() {
+        suggest_flush(webhook, &letters);
+    }
     Ok(())
 }
 

@@ -98,3 +98,25 @@ fn why_knows_when_a_retry_is_still_to_come() {
     server.publish_ids("late");
     eventually(|| server.tidings("why hook late").json()["verdict"] == "retried");
 }
+
+#[test]
+fn show_tells_what_waits_and_why_no_run_is_due() {
+    let (server, _listener) = after_outage("a", 0);
+    assert_says(&server.tidings("webhook show hook").ok(), &["not counted", "automatic runs are off", "Flush, or"]);
+
+    server.tidings("webhook update hook --rate 0.001").ok();
+    server.publish_ids("b c d");
+    eventually(|| server.tidings("webhook show hook").ok().contains("2 waiting, the oldest since 20"));
+    assert_eq!(server.tidings("webhook show hook").json().get("deliveries"), None);
+}
+
+#[test]
+fn a_flush_that_skips_refused_letters_says_how_many_it_kept() {
+    let server = Server::start();
+    let _listener = server.hook("--fail 422", "--retry none --no-auto-flush --skip-refused");
+    server.publish_ids("a b");
+    server.wait_for_dead_letters(2);
+    for command in ["deadletters flush hook", "deadletters status hook", "webhook show hook"] {
+        assert_says(&server.tidings(command).ok(), &["2 refused and kept"]);
+    }
+}

@@ -143,6 +143,10 @@ pub struct RunState {
     pub actioned: u64,
     /// The letters that the receiver refused, and that the run went on past under `skipRefused`. They are kept.
     pub refused: u64,
+    /// While the run waits because the receiver asked it to: when it goes on.
+    #[serde(rename = "waitingUntil", skip_serializing_if = "Option::is_none")]
+    #[schema(format = DateTime)]
+    pub waiting_until: Option<String>,
     pub arguments: Arguments,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failure: Option<FailedRedelivery>,
@@ -251,6 +255,7 @@ impl Run {
             total: run.total.max(run.actioned + run.refused),
             actioned: run.actioned,
             refused: run.refused,
+            waiting_until: (run.is_running(now) && run.backoff.until > now).then(|| rfc3339(run.backoff.until)),
             arguments: run.arguments,
             failure: run.failure,
         })

@@ -1,23 +1,32 @@
-//! A webhook's health, statistics and attempt log.
+//! A webhook's health, backlog, statistics and attempt log.
 
 use axum::{Json, Router};
 use tidings_api::operations::Operations;
 use tidings_api::paging::Paging;
 use tidings_api::query::Query;
 use tidings_api::routes::Serve;
-use tidings_api::routes::activity::{self as routes, AttemptPage};
+use tidings_api::routes::activity::{self as routes, AttemptPage, Backlog};
 use tidings_api::{ApiError, WebhookPath};
 use tidings_domain::health::{Health, Stats};
 
 use crate::Admin;
 
 pub fn router() -> Router<Admin> {
-    Router::new().serve(&routes::HEALTH, health).serve(&routes::STATS, stats).serve(&routes::ATTEMPTS, attempts)
+    Router::new()
+        .serve(&routes::HEALTH, health)
+        .serve(&routes::BACKLOG, backlog)
+        .serve(&routes::STATS, stats)
+        .serve(&routes::ATTEMPTS, attempts)
 }
 
 async fn health(operations: Operations, WebhookPath(id): WebhookPath) -> Result<Json<Health>, ApiError> {
     let webhook = operations.webhook(&id).await?;
     Ok(Json(operations.health(&webhook).await?))
+}
+
+async fn backlog(operations: Operations, WebhookPath(id): WebhookPath) -> Result<Json<Backlog>, ApiError> {
+    let webhook = operations.webhook(&id).await?;
+    Ok(Json(operations.backlog(&webhook).await?))
 }
 
 async fn stats(operations: Operations, WebhookPath(id): WebhookPath, query: Query) -> Result<Json<Stats>, ApiError> {

@@ -5,6 +5,7 @@
 //! the console relies on it.
 
 mod activity;
+mod backlog;
 mod dead_letters;
 mod replay;
 mod runs;

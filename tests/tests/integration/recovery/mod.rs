@@ -5,6 +5,7 @@ mod backlog;
 mod fan_out;
 mod limits;
 mod simulation;
+mod status;
 mod workers;
 
 use std::time::Duration;

@@ -2,6 +2,7 @@
 
 mod actions;
 pub mod attempts;
+mod backlog;
 pub mod dead_letters;
 mod page;
 pub mod run;

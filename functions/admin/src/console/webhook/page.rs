@@ -3,10 +3,11 @@
 use maud::{Markup, html};
 use tidings_api::operations::Operations;
 use tidings_api::paging::Paging;
+use tidings_api::routes::activity::Backlog;
 use tidings_domain::health::Status;
 use tidings_domain::webhook::Webhook;
 
-use super::{Summary, attempts, dead_letters, run, settings};
+use super::{Summary, attempts, backlog, dead_letters, run, settings};
 use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
@@ -32,8 +33,9 @@ impl Extras<'_> {
 pub async fn render(operations: &Operations, session: Session, webhook: &Webhook, extras: Extras<'_>) -> Answer {
     let id = &webhook.id;
     let first_rows = Paging::new(ROWS_SHOWN, None);
-    let (summary, last_run, attempts, letters) = futures::try_join!(
+    let (summary, waiting, last_run, attempts, letters) = futures::try_join!(
         Summary::read(operations, webhook, None),
+        operations.backlog(webhook),
         operations.run(webhook),
         operations.attempts(id, None, &first_rows),
         operations.dead_letters(webhook, &first_rows),
@@ -45,11 +47,11 @@ pub async fn render(operations: &Operations, session: Session, webhook: &Webhook
         (parts::trail(None))
         header.heading id="heading" data-region { (heading(webhook, &summary, session)) }
         @if let Some(result) = extras.result { (result) }
-        div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, session)) }
+        div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, &waiting, session)) }
         div.split.wide {
             section.card.stack id="calls" data-region { (calls(&summary)) }
             section.card.stack id="flush" data-region {
-                (run::panel(webhook, summary.letters, last_run.as_ref(), session))
+                (run::panel(webhook, summary.letters, waiting.dead_letters.as_ref(), last_run.as_ref(), session))
             }
         }
         section.card.flush id="attempts" data-region {
@@ -128,7 +130,7 @@ fn warnings(webhook: &Webhook, Summary { health, .. }: &Summary) -> Markup {
     }
 }
 
-fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
+fn tiles(Summary { health, stats, .. }: &Summary, waiting: &Backlog, session: Session) -> Markup {
     let (delivered, failed) = chart::totals(&stats.hours);
     let last = |when: &Option<String>| html! { "latest: " (text::ago_or_never(when.as_deref(), session.now)) };
     let latencies = || stats.urls.values().map(|url| url.day_latency);
@@ -139,11 +141,12 @@ fn tiles(Summary { health, stats, .. }: &Summary, session: Session) -> Markup {
     let of_all = format!("of {}", text::counted(delivered + failed, "call"));
     let mean = or_dash(mean.map(|mean| format!("{} ms", text::number(mean))));
     html! {
-        dl.tiles {
+        dl.tiles.five {
             (parts::tile("Delivered in 24 hours", Tone::Plain, text::number(delivered), last(&health.last_success)))
             (parts::tile("Failed attempts", Tone::Plain, text::number(failed), last(&health.last_failure)))
             (parts::tile("Success rate", Tone::Plain, rate, of_all))
             (parts::tile("Mean latency", Tone::Plain, mean, format!("slowest: {} ms", text::number(slowest))))
+            (backlog::tile(waiting.deliveries.as_ref(), session.now))
         }
     }
 }

@@ -3,12 +3,14 @@
 use axum::response::{Html, IntoResponse};
 use maud::{Markup, html};
 use tidings_api::operations::Operations;
+use tidings_api::routes::activity::LetterOutlook;
+use tidings_domain::clock::parse_rfc3339;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{RunState, Status, Trigger};
 use tidings_domain::webhook::{FlushPolicy, Webhook};
 use tidings_store::dead_letters::Count;
 
-use super::PathWebhook;
+use super::{PathWebhook, backlog};
 use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::parts::{self, Tone};
@@ -21,7 +23,13 @@ pub async fn show_progress(session: Session, operations: Operations, PathWebhook
     Ok(Html(markup.into_string()).into_response())
 }
 
-pub fn panel(webhook: &Webhook, letters: Count, state: Option<&RunState>, session: Session) -> Markup {
+pub fn panel(
+    webhook: &Webhook,
+    letters: Count,
+    outlook: Option<&LetterOutlook>,
+    state: Option<&RunState>,
+    session: Session,
+) -> Markup {
     let running = state.is_some_and(|state| state.status == Status::Running);
     let cancel = html! {
         @if session.manages { button name="do" value="cancel" { "Cancel the run" } }
@@ -39,7 +47,10 @@ pub fn panel(webhook: &Webhook, letters: Count, state: Option<&RunState>, sessio
         // The count would go stale beside the moving progress.
         @if !running { p { span.figure id="waiting" { (text::at_least(letters)) } span.hint { " waiting" } } }
         @if let Some(state) = state { (progress(&webhook.id, state, session)) }
-        p.hint { (policy(&webhook.notification.deadletters)) }
+        @match outlook.filter(|_| !running) {
+            Some(outlook) => (backlog::outlook(outlook)),
+            None => p.hint { (policy(&webhook.notification.deadletters)) },
+        }
     }
 }
 
@@ -50,7 +61,9 @@ pub fn flush_button(webhook: &Webhook) -> Markup {
 }
 
 fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
+    let waits_until = state.waiting_until.as_deref().and_then(parse_rfc3339);
     let (tone, label) = match state.status {
+        Status::Running if waits_until.is_some() => (Tone::Warning, "Waiting"),
         Status::Running => (Tone::Warning, "Running"),
         Status::Completed => (Tone::Good, "Completed"),
         Status::Failed => (Tone::Bad, "Failed"),
@@ -64,7 +77,7 @@ fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
                 span { strong { (text::number(state.actioned)) } " of " (text::number(state.total)) " redelivered" }
                 (parts::badge(tone, label))
             }
-            progress value=(state.actioned) max=(state.total.max(1)) aria-label="Letters redelivered" {}
+            progress value=(state.actioned + state.refused) max=(state.total.max(1)) aria-label="Letters dealt with" {}
             p.hint {
                 @if state.trigger == Trigger::Manual { "Manual run" } @else { "Automatic run" }
                 @if let Some(finished) = &state.finished {
@@ -73,6 +86,8 @@ fn progress(webhook: &WebhookId, state: &RunState, session: Session) -> Markup {
                     ", " (state.runtime) " so far"
                 }
             }
+            @if state.refused > 0 { p { (text::number(state.refused)) " refused and kept" } }
+            @if let Some(instant) = waits_until { p { "The receiver asked to wait until " (text::utc(instant)) "." } }
             @if let Some(failure) = &state.failure {
                 p { "Stopped at " a href=(links::trace(&failure.event_id, webhook)) { code { (failure.event_id) } } }
                 p { (text::reason(&failure.reason)) }
