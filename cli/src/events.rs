@@ -5,6 +5,7 @@ use clap::{Args, Subcommand};
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
+use tidings_domain::clock::{Clock, MINUTE};
 
 use crate::client::{Client, Request};
 use crate::input::{member, unquoted, without};
@@ -111,10 +112,13 @@ fn quoted(values: &[impl AsRef<str>]) -> String {
 
 async fn list(client: &Client, args: ListArgs, format: Format) -> Result<()> {
     let (from, to) = args.span.bounds()?;
+    // With no end, this order would be a poller's, who is not shown the last few seconds. Clocks may differ a little.
+    let is_pollers_order = args.by_arrival && args.oldest_first;
+    let end = to.or_else(|| is_pollers_order.then(|| (Clock::system().now() + MINUTE).max(from.unwrap_or(0))));
     let first = client
         .get(&EVENTS)
         .query_if("from", from)
-        .query_if("to", to)
+        .query_if("to", end)
         .query_if("event_type", (!args.types.is_empty()).then(|| quoted(&args.types)))
         .query_if("filter_key", args.filter.as_ref().map(|(key, _)| key))
         .query_if("filter_value", args.filter.as_ref().map(|(_, value)| quoted(&[value])))

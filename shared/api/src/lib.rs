@@ -2,6 +2,7 @@
 
 mod access;
 pub mod body;
+pub mod compression;
 mod error;
 pub mod lambda;
 pub mod operations;

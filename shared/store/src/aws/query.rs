@@ -111,6 +111,11 @@ impl Pager {
         self.finished
     }
 
+    /// Undoes [`Query::only`] for the pages that follow.
+    pub fn give_whole_items(&mut self) {
+        self.query.projection = None;
+    }
+
     /// The next page. With a filter it can be empty though more follow.
     pub async fn page(&mut self) -> Result<Vec<Item>, StoreError> {
         let answer = self.read(Some(self.query.page), None).await?;

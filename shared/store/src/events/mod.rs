@@ -8,6 +8,8 @@
 //! One page serves many events and both times, where two secondary indexes would cost two writes for each event.
 
 mod index;
+mod polling;
+mod scan;
 mod search;
 
 use std::collections::HashMap;
@@ -16,13 +18,15 @@ use tidings_domain::clock::Millis;
 use tidings_domain::event::{Event, check};
 use tidings_domain::ids::EventId;
 
-use self::index::Summary;
-pub use self::search::{Axis, Found, Position, Search};
+use self::index::{Column, Entry, Summary};
+pub use self::search::{Axis, Found, Page, PageRules, Position, Search};
 use crate::aws::{Item, Table};
 use crate::compress::{deflate, inflate};
 use crate::{Store, StoreError};
 
 const PREFIX: &str = "e#";
+/// How often events are listed again for pollers before the table counts as too slow.
+const MOST_RELISTINGS: usize = 5;
 
 /// The stored events.
 #[derive(Clone, Copy)]
@@ -61,23 +65,38 @@ impl<'a> Events<'a> {
     /// Stores and indexes events with distinct ids. A failure can leave one stored and not indexed: see `reindex`.
     pub(crate) async fn put(self, events: &[&Event]) -> Result<(), StoreError> {
         let expires = self.expiry();
-        let mut items = self.pages(events.iter().copied().map(Summary::of))?;
+        let mut items = Vec::with_capacity(events.len());
         for event in events {
             let item = key(&event.id).with_number("t", event.time).with_number("i", event.indexed_at);
             let expires = if check::is_its_event(event) { self.store.now() + check::EVENTS_KEPT } else { expires };
             items.push(item.with_bytes("body", deflate(&event.bytes)?).expiring(expires));
         }
-        self.table().put_many(items).await
+        self.write_indexed(items, events.iter().copied().map(Summary::of).collect()).await
     }
 
-    /// Indexes stored events again, in case their first page was never written. A search ignores a second entry.
+    /// Indexes stored events again, in case their first page was never written, or too late for a poller.
     pub(crate) async fn reindex(self, known: Vec<Summary<'_>>) -> Result<(), StoreError> {
-        self.table().put_many(self.pages(known)?).await
+        self.write_indexed(Vec::new(), known).await
     }
 
-    fn pages<'e>(self, summaries: impl IntoIterator<Item = Summary<'e>>) -> Result<Vec<Item>, StoreError> {
-        let expires = self.expiry();
-        Ok(index::pages(summaries)?.into_iter().map(|page| page.expiring(expires)).collect())
+    /// Writes `items` and the pages that list `events`, and sees to it that no poller has passed them by.
+    async fn write_indexed(self, mut items: Vec<Item>, events: Vec<Summary<'_>>) -> Result<(), StoreError> {
+        let began = self.store.now();
+        let mut entries: Vec<Entry> =
+            events.iter().map(|event| event.entry(polling::listing_time(event.indexed_at, began))).collect();
+        for _ in 0..=MOST_RELISTINGS {
+            let expires = self.expiry();
+            let pages = index::pages(&entries)?.into_iter().map(|page| page.expiring(expires));
+            self.table().put_many(pages.chain(items.drain(..)).collect()).await?;
+
+            let now = self.store.now();
+            let earliest = entries.iter().filter_map(|entry| entry.time(Column::Polled)).min();
+            if !earliest.is_some_and(|listed| polling::may_be_passed(listed, now)) {
+                return Ok(());
+            }
+            entries = events.iter().map(|event| event.entry_for_pollers(now)).collect();
+        }
+        Err(StoreError::Unprocessed("a write of index pages"))
     }
 
     fn expiry(self) -> Millis {

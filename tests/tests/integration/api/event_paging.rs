@@ -1,9 +1,12 @@
 //! The events API: following `search_after`.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use serde_json::{Value, json};
 use tidings_api::body::MAX_BYTES;
+use tidings_infra::Hook;
 
 use super::{LONG_AGO, event_ids, event_page, texts};
 use crate::support::{EVENTS, TestStack};
@@ -75,6 +78,7 @@ async fn a_poller_keeps_its_place_through_quiet_days_and_its_own_absence() {
     let stack = TestStack::start().await;
     let poll = "range_type=indexed_at&sort_order=asc";
     stack.publish_ids(["first"]).await;
+    stack.advance(Duration::from_secs(10));
     let after_first = cursor(&event_page(&stack, poll).await);
 
     let quiet = event_page(&stack, &format!("{poll}&{after_first}")).await;
@@ -83,4 +87,29 @@ async fn a_poller_keeps_its_place_through_quiet_days_and_its_own_absence() {
     stack.publish_ids(["second"]).await;
     stack.advance(Duration::from_secs(3 * 86_400));
     assert_eq!(event_ids(&stack, &format!("{poll}&{after_first}")).await, ["second"]);
+}
+
+#[tokio::test]
+async fn a_short_page_of_a_busy_second_reads_few_of_its_index_entries() {
+    let index_bytes = Arc::new(AtomicUsize::new(0));
+    let counted = index_bytes.clone();
+    let hook = Hook::new(move |call, next| {
+        let counted = counted.clone();
+        async move {
+            let answer = next.run(&call).await;
+            if String::from_utf8_lossy(&answer.body).contains("index#") {
+                counted.fetch_add(answer.body.len(), Ordering::SeqCst);
+            }
+            Ok(answer)
+        }
+    });
+    let stack = TestStack::with(|options| options.hook = Some(hook)).await;
+    let id = |number: i64| format!("{number:0100}");
+    for first in [0, 1000, 2000] {
+        let event = |number| json!({"id": id(number), "time": LONG_AGO + number / 3});
+        stack.publish((first..first + 1000).map(event).collect::<Value>()).await;
+    }
+    assert_eq!(event_ids(&stack, "from=0").await, (2950..3000).rev().map(id).collect::<Vec<_>>());
+    let all_ids = 3000 * 100;
+    assert!(index_bytes.load(Ordering::SeqCst) < all_ids / 3, "{index_bytes:?} bytes");
 }

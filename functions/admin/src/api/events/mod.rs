@@ -1,22 +1,23 @@
 //! The events API. Events are answered as the bytes that were published.
 
+mod answer;
 mod request;
 
+use axum::Router;
 use axum::extract::State;
+use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
-use axum::{Json, Router};
+use axum::response::{IntoResponse, Response};
 use futures::future::try_join_all;
-use tidings_api::paging::MAX_PAGE_BYTES;
 use tidings_api::query::Query;
-use tidings_api::routes::Serve;
-use tidings_api::routes::events::{self as routes, Envelope, EventPage, Events, SearchAfter};
+use tidings_api::routes::{Serve, events as routes};
 use tidings_api::{ApiError, LastSegment, quoted};
 use tidings_domain::event::Event;
 use tidings_domain::ids::EventId;
 use tidings_store::Store;
-use tidings_store::events::{Found, Position, Search};
+use tidings_store::events::{Page, PageRules, Position, Search};
 
+use self::answer::Encoding;
 use self::request::EventRequest;
 use crate::Admin;
 
@@ -24,17 +25,14 @@ pub fn router() -> Router<Admin> {
     Router::new().serve(&routes::LIST, list).serve(&routes::GET, get)
 }
 
-async fn list(State(store): State<Store>, query: Query) -> Result<Json<EventPage>, ApiError> {
+async fn list(State(store): State<Store>, query: Query, headers: HeaderMap) -> Result<Response, ApiError> {
     let request = EventRequest::read(&query, store.clock().now())?;
-    let found = search(&store, &request).await?;
+    let encoding = Encoding::accepted_by(&headers);
+    let rules = PageRules { is_poll: request.is_poll, ..encoding.page_rules(request.search.size) };
+    let mut page = search(&store, &request, rules).await?;
     // A poller that stores whatever it is answered must not lose its place on a quiet day.
-    let (time, id) =
-        found.last.or(request.search.after).map(|last| (last.time.to_string(), last.id)).unwrap_or_default();
-    let search_after =
-        SearchAfter { total_events: found.events.len(), max_size_limit: found.more.to_string(), time, id };
-    let events = found.events.iter().map(|event| serde_json::from_slice(&event.bytes)).collect::<Result<_, _>>();
-    let events = Events { search_after, events: events.map_err(ApiError::unavailable)? };
-    Ok(Json(EventPage { response: Envelope { events } }))
+    page.last = page.last.or(request.search.after);
+    encoding.answer(page).await
 }
 
 async fn get(State(store): State<Store>, LastSegment(id): LastSegment) -> Result<impl IntoResponse, ApiError> {
@@ -51,14 +49,14 @@ async fn find(store: &Store, id: &str) -> Result<Event, ApiError> {
 }
 
 /// One page of the events that `request` asks for.
-async fn search(store: &Store, request: &EventRequest) -> Result<Found, ApiError> {
-    let Some(ids) = &request.ids else { return Ok(store.events().search(&request.search).await?) };
+async fn search(store: &Store, request: &EventRequest, rules: PageRules) -> Result<Page, ApiError> {
+    let Some(ids) = &request.ids else { return Ok(store.events().page(&request.search, rules).await?) };
     let events = try_join_all(ids.iter().map(|id| store.events().get(id))).await?;
-    Ok(page_of(events.into_iter().flatten(), &request.search))
+    Ok(page_of(events.into_iter().flatten(), &request.search, rules))
 }
 
 /// Orders and cuts events that were looked up by id as the store would have, had it found them by time.
-fn page_of(events: impl Iterator<Item = Event>, search: &Search) -> Found {
+fn page_of(events: impl Iterator<Item = Event>, search: &Search, rules: PageRules) -> Page {
     let order = |a: &Position, b: &Position| if search.descending { b.cmp(a) } else { a.cmp(b) };
     let mut wanted: Vec<_> = events
         .map(|event| (Position { time: search.axis.of(&event), id: event.id.to_string() }, event))
@@ -67,14 +65,13 @@ fn page_of(events: impl Iterator<Item = Event>, search: &Search) -> Found {
         .filter(|(_, event)| search.filters.iter().all(|filter| filter.passes(&event.bytes)))
         .collect();
     wanted.sort_by(|(a, _), (b, _)| order(a, b));
-    let (mut found, mut bytes) = (Found::default(), 0);
-    for (position, event) in wanted {
+    let mut bytes = 0;
+    let fitting = wanted.iter().take(search.size).take_while(|(_, event)| {
         bytes += event.bytes.len() + 1;
-        if found.events.len() == search.size || bytes > MAX_PAGE_BYTES {
-            return Found { more: true, ..found };
-        }
-        found.events.push(event);
-        found.last = Some(position);
-    }
-    found
+        bytes <= rules.bytes
+    });
+    let count = fitting.count();
+    let mut page = Page { last: wanted.last().map(|(position, _)| position.clone()), events: wanted, more: false };
+    page.truncate(count);
+    page
 }

@@ -16,6 +16,8 @@ pub struct EventRequest {
     pub search: Search,
     /// With `filter_key=id`: the distinct ids to look up, in place of a search by time.
     pub ids: Option<Vec<EventId>>,
+    /// Whether it is a poller's: by `indexed_at`, ascending, and with no `to`.
+    pub is_poll: bool,
 }
 
 impl EventRequest {
@@ -45,7 +47,7 @@ impl EventRequest {
             (Some("id"), false) => {
                 search.filters.extend(filter("event_type", &search.event_types));
                 let search = Search { from: from.unwrap_or(search.from), to: to.unwrap_or(search.to), ..search };
-                return Ok(Self { search, ids: Some(read_ids(&values)?) });
+                return Ok(Self { search, ids: Some(read_ids(&values)?), is_poll: false });
             }
             (Some(key), false) => search.filters.extend(filter(key, &values)),
         }
@@ -53,7 +55,8 @@ impl EventRequest {
         // Going forward from a cursor, the default must not skip what a poller missed while it was away.
         let resumed = search.after.as_ref().filter(|_| !search.descending).map(|after| after.time.min(search.to));
         search.from = from.or(resumed).unwrap_or((search.to - DAY).max(0));
-        Ok(Self { search, ids: None })
+        let is_poll = search.axis == Axis::IndexedAt && !search.descending && to.is_none();
+        Ok(Self { search, ids: None, is_poll })
     }
 }
 
