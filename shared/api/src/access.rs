@@ -22,12 +22,23 @@ pub struct Caller {
     pub scopes: Scopes,
 }
 
+/// What a caller proved itself with. A handler behind [`protect`] may take it as an argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Credential {
+    /// An API key, or the admin key.
+    Key,
+    /// A token that was granted for a key, which is how IBM Verify's clients call.
+    Token,
+}
+
 impl Caller {
     /// Looks a key up: 401 if it is unknown or revoked.
     pub async fn with_key(store: &Store, key: &str) -> Result<Self, ApiError> {
         match store.keys().authenticate(key).await? {
             Some(scopes) => Ok(Self { scopes }),
-            None => Err(unauthorized("The API key is unknown or has been revoked. Check it, or create another.")),
+            None => {
+                Err(unauthorized("The key is unknown or revoked, or its token has expired. Check it, or get another."))
+            }
         }
     }
 
@@ -59,6 +70,14 @@ impl<S: Sync> FromRequestParts<S> for Caller {
     }
 }
 
+impl<S: Sync> FromRequestParts<S> for Credential {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
+        parts.extensions.get().copied().ok_or_else(missing_key)
+    }
+}
+
 /// Puts `router` behind the keys, scopes and query parameters of [`ROUTES`], answers 404 and 405 as JSON, and makes a
 /// trailing slash harmless. A route that the table lacks is never reached.
 pub fn protect(router: Router, store: Store) -> Router {
@@ -74,9 +93,12 @@ async fn guard(State(store): State<Store>, mut request: Request, next: Next) -> 
     };
     if let Some(scope) = route.scope {
         match admit(&store, request.headers(), request.uri(), scope, route.query).await {
-            Ok(caller) => request.extensions_mut().insert(caller),
+            Ok((caller, credential)) => {
+                request.extensions_mut().insert(caller);
+                request.extensions_mut().insert(credential);
+            }
             Err(error) => return error.into_response(),
-        };
+        }
     }
     let mut response = next.run(request).await;
     // Answers hold signing keys and payloads: no cache may keep one, and no browser may take one for a page.
@@ -91,11 +113,15 @@ async fn admit(
     uri: &Uri,
     scope: Scope,
     query: &[&str],
-) -> Result<Caller, ApiError> {
-    let caller = Caller::with_key(store, bearer_key(headers)?).await?;
+) -> Result<(Caller, Credential), ApiError> {
+    let presented = bearer_key(headers)?;
+    let (caller, credential) = match store.keys().authenticate_token(presented).await? {
+        Some(scopes) => (Caller { scopes }, Credential::Token),
+        None => (Caller::with_key(store, presented).await?, Credential::Key),
+    };
     caller.require(scope)?;
     Query::parse(uri.query().unwrap_or_default()).allow_only(query)?;
-    Ok(caller)
+    Ok((caller, credential))
 }
 
 fn bearer_key(headers: &HeaderMap) -> Result<&str, ApiError> {

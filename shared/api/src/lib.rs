@@ -2,6 +2,7 @@
 
 mod access;
 pub mod body;
+pub mod client_credentials;
 pub mod compression;
 mod error;
 pub mod lambda;
@@ -13,6 +14,6 @@ pub mod query;
 pub mod routes;
 mod unrouted;
 
-pub use access::{Caller, protect};
+pub use access::{Caller, Credential, protect};
 pub use error::{ApiError, ErrorBody, quoted};
 pub use path::{LastSegment, WebhookPath};

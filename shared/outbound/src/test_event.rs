@@ -30,6 +30,9 @@ pub struct TestReport {
     pub call_duration_ms: u64,
     /// The answer's headers, by lower-case name; repeated ones are joined with commas.
     pub response_headers: BTreeMap<String, String>,
+    /// The same, with repeated ones kept apart. Only IBM's shape of the report shows it.
+    #[serde(skip)]
+    pub response_header_lists: BTreeMap<String, Vec<String>>,
     /// The first 1 KiB of the answer's body.
     pub response_body: String,
     /// Why a delivery would have failed; null if it would have succeeded.
@@ -57,18 +60,17 @@ impl Outbound {
             target.record(0, None, self.clock.now());
         }
 
-        let mut response_headers = BTreeMap::<String, String>::new();
+        let mut header_lists = BTreeMap::<String, Vec<String>>::new();
         for (name, value) in attempt.response.iter().flat_map(|response| response.headers()) {
-            let joined = response_headers.entry(name.to_string()).or_default();
-            joined.push_str(if joined.is_empty() { "" } else { ", " });
-            joined.push_str(&attempt.excerpt(value.as_bytes()));
+            header_lists.entry(name.to_string()).or_default().push(attempt.excerpt(value.as_bytes()));
         }
         TestReport {
             request_id: request.id.clone(),
             url: webhook.shown_url(&outcome.url),
             status_code: outcome.status,
             call_duration_ms: outcome.duration_ms,
-            response_headers,
+            response_headers: header_lists.iter().map(|(name, list)| (name.clone(), list.join(", "))).collect(),
+            response_header_lists: header_lists,
             response_body: outcome.answer,
             error: outcome.failure,
         }

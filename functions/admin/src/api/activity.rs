@@ -1,14 +1,16 @@
 //! A webhook's health, backlog, statistics and attempt log.
 
+use axum::response::Response;
 use axum::{Json, Router};
 use tidings_api::operations::Operations;
 use tidings_api::paging::Paging;
 use tidings_api::query::Query;
 use tidings_api::routes::Serve;
 use tidings_api::routes::activity::{self as routes, AttemptPage, Backlog};
-use tidings_api::{ApiError, WebhookPath};
-use tidings_domain::health::{Health, Stats};
+use tidings_api::{ApiError, Credential, WebhookPath};
+use tidings_domain::health::Health;
 
+use super::ibm;
 use crate::Admin;
 
 pub fn router() -> Router<Admin> {
@@ -29,10 +31,15 @@ async fn backlog(operations: Operations, WebhookPath(id): WebhookPath) -> Result
     Ok(Json(operations.backlog(&webhook).await?))
 }
 
-async fn stats(operations: Operations, WebhookPath(id): WebhookPath, query: Query) -> Result<Json<Stats>, ApiError> {
+async fn stats(
+    operations: Operations,
+    credential: Credential,
+    WebhookPath(id): WebhookPath,
+    query: Query,
+) -> Result<Response, ApiError> {
     let at = query.time("time")?;
     let webhook = operations.webhook(&id).await?;
-    Ok(Json(operations.stats(&webhook, at).await?))
+    ibm::stats_answer(credential, operations.stats(&webhook, at).await?)
 }
 
 async fn attempts(

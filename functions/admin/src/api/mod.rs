@@ -3,6 +3,7 @@
 mod activity;
 mod dead_letters;
 mod events;
+mod ibm;
 mod keys;
 mod replay;
 mod service;
@@ -18,6 +19,7 @@ pub(crate) fn router() -> Router<Admin> {
         .merge(activity::router())
         .merge(dead_letters::router())
         .merge(events::router())
+        .merge(ibm::router())
         .merge(keys::router())
         .merge(replay::router())
         .merge(service::router())

@@ -1,16 +1,17 @@
 //! Trying things out: test, pretest and match.
 
 use axum::extract::State;
+use axum::response::Response;
 use axum::{Json, Router};
 use tidings_api::body::Text;
 use tidings_api::operations::Operations;
 use tidings_api::routes::{Serve, trials as routes};
-use tidings_api::{ApiError, WebhookPath};
+use tidings_api::{ApiError, Credential, WebhookPath};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::{self, Explanation};
 use tidings_domain::reader::{Kind, Node};
-use tidings_outbound::TestReport;
 
+use super::ibm;
 use crate::Admin;
 
 /// What a webhook may hold in all. Compiling more would let a `read` key keep the function busy.
@@ -49,12 +50,18 @@ async fn match_event(operations: Operations, body: Text) -> Result<Json<Explanat
 async fn test(
     State(admin): State<Admin>,
     operations: Operations,
+    credential: Credential,
     WebhookPath(id): WebhookPath,
-) -> Result<Json<TestReport>, ApiError> {
+) -> Result<Response, ApiError> {
     let webhook = operations.webhook(&id).await?;
-    Ok(Json(operations.test(&admin.outbound, &webhook).await?))
+    ibm::test_answer(credential, operations.test(&admin.outbound, &webhook).await?)
 }
 
-async fn pretest(State(admin): State<Admin>, operations: Operations, body: Text) -> Result<Json<TestReport>, ApiError> {
-    Ok(Json(operations.pretest(&admin.outbound, body.as_str(), None).await?))
+async fn pretest(
+    State(admin): State<Admin>,
+    operations: Operations,
+    credential: Credential,
+    body: Text,
+) -> Result<Response, ApiError> {
+    ibm::test_answer(credential, operations.pretest(&admin.outbound, body.as_str(), None).await?)
 }

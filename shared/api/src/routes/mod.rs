@@ -9,6 +9,7 @@ pub mod activity;
 pub mod dead_letters;
 mod endpoint;
 pub mod events;
+pub mod ibm;
 pub mod keys;
 mod parameter;
 pub mod runs;
@@ -22,8 +23,17 @@ use tidings_domain::scope::Scope;
 pub use self::endpoint::{Body, Endpoint, Response, Serve};
 pub use self::parameter::{Location, Parameter};
 
-const AREAS: &[&[Endpoint]] =
-    &[events::ALL, webhooks::ALL, trials::ALL, activity::ALL, dead_letters::ALL, runs::ALL, keys::ALL, service::ALL];
+const AREAS: &[&[Endpoint]] = &[
+    events::ALL,
+    webhooks::ALL,
+    trials::ALL,
+    activity::ALL,
+    dead_letters::ALL,
+    runs::ALL,
+    keys::ALL,
+    ibm::ALL,
+    service::ALL,
+];
 
 /// Every route of the API. The console's pages are not part of it.
 pub const ROUTES: &[Route] = &table::ROUTES;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::tally::{Outcomes, Snapshot, Tally, hour_of, latest, recent};
+use super::tally::{Latest, Outcomes, Snapshot, Tally, hour_of, latest, recent};
 use crate::clock::{HOUR, Millis, rfc3339};
 use crate::ids::{EventId, WebhookId};
 
@@ -55,6 +55,9 @@ pub struct UrlStats {
     pub last_success: Option<String>,
     #[schema(format = DateTime, required)]
     pub last_failure: Option<String>,
+    /// The call that `last_failure` dates. Only IBM's shape of the statistics shows it.
+    #[serde(skip)]
+    pub last_failed_call: Option<FailedCall>,
 }
 
 /// How long some calls took.
@@ -90,13 +93,19 @@ impl Stats {
         let called = called.filter(|(_, tallies)| tallies.hour.all().count > 0).map(|(url, _)| url);
         let urls: BTreeSet<&String> = configured.iter().chain(called).collect();
         let latest: Vec<_> = urls.into_iter().map(|url| (url, latest(snapshots, url))).collect();
-        let failures = latest.iter().filter_map(|(url, latest)| Some((*url, latest.failure.as_ref()?)));
-        let of_url = |url: &String, success: Option<Millis>, failure: Option<Millis>| UrlStats {
+        let failed_last = latest.iter().max_by_key(|(_, latest)| latest.failed_at());
+        let failed_call = |url: &String, last: &Latest| {
+            let call = last.failure.as_ref()?;
+            let (id, message) = (call.event.clone(), call.reason.clone());
+            Some(FailedCall { id, message, url: url.clone(), date: rfc3339(call.at) })
+        };
+        let of_url = |url: &String, latest: &Latest| UrlStats {
             latency: sum(snapshots, last, last, Some(url)).all().into(),
             window_latency: recent(snapshots, url, at.saturating_sub(window)).all().into(),
             day_latency: sum(snapshots, first, last, Some(url)).all().into(),
-            last_success: success.map(rfc3339),
-            last_failure: failure.map(rfc3339),
+            last_success: latest.success.map(rfc3339),
+            last_failure: latest.failed_at().map(rfc3339),
+            last_failed_call: failed_call(url, latest),
         };
         let of_hour = |start: Millis| {
             let calls = sum(snapshots, start, start, None);
@@ -111,16 +120,8 @@ impl Stats {
             max: hour.max,
             total_calls_last_24_hours: sum(snapshots, first, last, None).all().count,
             last_success: latest.iter().filter_map(|(_, latest)| latest.success).max().map(rfc3339),
-            last_failure: failures.max_by_key(|(_, call)| call.at).map(|(url, call)| FailedCall {
-                id: call.event.clone(),
-                message: call.reason.clone(),
-                url: url.clone(),
-                date: rfc3339(call.at),
-            }),
-            urls: latest
-                .iter()
-                .map(|(url, last)| ((*url).clone(), of_url(url, last.success, last.failed_at())))
-                .collect(),
+            last_failure: failed_last.and_then(|(url, latest)| failed_call(url, latest)),
+            urls: latest.iter().map(|(url, latest)| ((*url).clone(), of_url(url, latest))).collect(),
             hours: (0..24).map(|index| of_hour(first.saturating_add(index * HOUR))).collect(),
         }
     }

@@ -1,9 +1,12 @@
 //! API keys. Only their hashes are kept.
 
+use std::collections::HashSet;
+use std::sync::Arc;
+
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use futures::stream::{BoxStream, StreamExt};
-use ring::digest::{SHA256, digest};
+use futures::stream::{BoxStream, StreamExt, TryStreamExt};
+use ring::digest::{Digest, SHA256, digest};
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use tidings_domain::clock::Millis;
@@ -21,7 +24,7 @@ const PARTITION: &str = "keys";
 const PREFIX: &str = "tdk_";
 const ID_LENGTH: usize = 28;
 /// More than a key takes in the cache.
-const BYTES_CACHED: usize = 1024;
+pub(super) const BYTES_CACHED: usize = 1024;
 
 /// The API keys, and the admin key.
 #[derive(Clone, Copy)]
@@ -45,24 +48,57 @@ pub struct NewKey {
 }
 
 pub(super) struct StoredKey {
-    scopes: Scopes,
+    pub scopes: Scopes,
     hash: Vec<u8>,
+}
+
+/// The ids of all keys at one revision. They are listed once an unknown id is tried, so that the next costs no read.
+pub(super) struct KnownIds {
+    revision: i64,
+    ids: HashSet<String>,
 }
 
 impl<'a> Keys<'a> {
     /// The scopes of the key `presented`, or `None` if it is not a valid key.
     pub async fn authenticate(self, presented: &str) -> Result<Option<Scopes>, StoreError> {
-        let hash = digest(&SHA256, presented.as_bytes());
-        let same = |known: &[u8]| bool::from(known.ct_eq(hash.as_ref()));
-        if let Some(id) = presented.strip_prefix(PREFIX).and_then(|rest| rest.get(..ID_LENGTH)).filter(|id| is_id(id)) {
-            let Config { keys, log, .. } = self.config();
-            let stored = keys.get(log, log.revision().await?, id, || self.load(id)).await?;
-            if let Some(stored) = stored.filter(|stored| same(&stored.hash)) {
-                return Ok(Some(stored.scopes.clone()));
-            }
+        if let Some(id) = presented.strip_prefix(PREFIX).and_then(|rest| rest.get(..ID_LENGTH))
+            && let Some(scopes) = self.scopes_of_api_key(id, presented).await?
+        {
+            return Ok(Some(scopes));
         }
-        let admin_hash = ride_out(|| self.store.inner.secrets.admin_key_hash(self.store.clock())).await?;
-        Ok(same(admin_hash.as_ref()).then(Scopes::all))
+        Ok(self.is_admin_key(presented).await?.then(Scopes::all))
+    }
+
+    /// The scopes of the API key with this id, if it is the one `presented`.
+    pub(super) async fn scopes_of_api_key(self, id: &str, presented: &str) -> Result<Option<Scopes>, StoreError> {
+        let stored = self.stored(id).await?;
+        Ok(stored.filter(|stored| has_hash(presented, &stored.hash)).map(|stored| stored.scopes.clone()))
+    }
+
+    pub(super) async fn is_admin_key(self, presented: &str) -> Result<bool, StoreError> {
+        Ok(has_hash(presented, self.admin_key_hash().await?.as_ref()))
+    }
+
+    pub(super) async fn admin_key_hash(self) -> Result<Digest, StoreError> {
+        ride_out(|| self.store.inner.secrets.admin_key_hash(self.store.clock())).await
+    }
+
+    /// The API key with this id, unless it has been revoked.
+    pub(super) async fn stored(self, id: &str) -> Result<Option<Arc<StoredKey>>, StoreError> {
+        if !is_id(id) {
+            return Ok(None);
+        }
+        let Config { keys, key_ids, log, .. } = self.config();
+        let revision = log.revision().await?;
+        if key_ids.lock().as_ref().is_some_and(|known| known.revision == revision && !known.ids.contains(id)) {
+            return Ok(None);
+        }
+        let stored = keys.get(log, revision, id, || self.load(id)).await?;
+        if stored.is_none() {
+            let ids = self.list(None).map_ok(|key| key.id).try_collect().await?;
+            *key_ids.lock() = Some(KnownIds { revision, ids });
+        }
+        Ok(stored)
     }
 
     pub async fn create(self, name: String, scopes: Scopes) -> Result<NewKey, StoreError> {
@@ -105,9 +141,13 @@ impl<'a> Keys<'a> {
         Ok(Some(Loaded { record: stored.into(), bytes: BYTES_CACHED }))
     }
 
-    fn config(self) -> &'a Config {
+    pub(super) fn config(self) -> &'a Config {
         &self.store.inner.config
     }
+}
+
+fn has_hash(presented: &str, known: &[u8]) -> bool {
+    known.ct_eq(digest(&SHA256, presented.as_bytes()).as_ref()).into()
 }
 
 fn is_id(text: &str) -> bool {

@@ -15,6 +15,7 @@
 //! | `webhooks` | id | the webhook, deflated and encrypted |
 //! | `interests` | id | an enabled webhook's interests, deflated, and its dispatch: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
+//! | `token signer v1` | `-` | the key pair that signs access tokens, its private half encrypted |
 //! | `slow` | `~{until}#{id}` | a mark that the webhook's receiver is slow |
 //! | `slow` | id | the same from release 0.1.0, which is left to expire |
 
@@ -24,6 +25,7 @@ mod limits;
 mod log;
 mod matcher;
 mod slow;
+mod tokens;
 mod webhooks;
 
 use std::collections::HashMap;
@@ -35,6 +37,7 @@ use tidings_domain::webhook::Webhook;
 
 pub use self::keys::{ApiKey, Keys, NewKey};
 pub use self::slow::SlowMarks;
+pub use self::tokens::Token;
 pub use self::webhooks::{Webhooks, WriteError};
 use crate::aws::Table;
 use crate::enqueue::Dispatch;
@@ -44,6 +47,8 @@ pub(crate) struct Config {
     log: log::ChangeLog,
     webhooks: cache::Cache<Webhook>,
     keys: cache::Cache<keys::StoredKey>,
+    key_ids: parking_lot::Mutex<Option<keys::KnownIds>>,
+    token_signer: cache::Cache<Option<tokens::Signer>>,
     matcher: matcher::MatcherCache,
     own_events_matcher: matcher::MatcherCache,
     slow: slow::KnownMarks,
@@ -57,6 +62,8 @@ impl Config {
             log: log::ChangeLog::new(table.clone(), clock),
             webhooks: cache::Cache::default(),
             keys: cache::Cache::default(),
+            key_ids: Default::default(),
+            token_signer: cache::Cache::default(),
             matcher: matcher::MatcherCache::of(|_| true),
             own_events_matcher: matcher::MatcherCache::of(Interest::wants_own_events),
             slow: slow::KnownMarks::default(),

@@ -7,6 +7,7 @@ mod dead_letters;
 mod errors;
 mod event_paging;
 mod events;
+mod ibm;
 mod limits;
 mod matching;
 mod openapi;
