@@ -10,6 +10,9 @@
 //! | `polled` | for each entry, where pollers find it, if in this second. Absent if that is every entry's `indexed_at`. |
 //! | `spans` | on a large page, the least and the greatest of each of those three times |
 //!
+//! A large page's sort key goes on with `!` and the millisecond of its latest `time`. So a shard that is read backwards
+//! gives a second's other pages first, and then its large ones from the latest down.
+//!
 //! Release 0.1.0 writes and reads only `entries`, so each release reads the other's pages.
 
 use std::collections::BTreeMap;
@@ -109,12 +112,15 @@ fn page(second: i64, entries: &[Entry]) -> Result<Item, StoreError> {
     let stored = entries.iter().map(|Entry { id, event_type, times: [time, indexed_at, _] }| {
         StoredEntry(id.clone(), event_type.clone(), *time, *indexed_at)
     });
-    let key = Item::key(partition(fastrand::u32(..SHARDS)), format!("{}#{}", sortable(second), unique_suffix()));
+    let is_large = entries.len() >= ENTRIES_IN_A_LARGE_PAGE;
+    let latest = times(Column::Time).flatten().max().map_or(0, |time| time.max(0) % SECOND);
+    let order = if is_large { format!("!{latest:03}") } else { String::new() };
+    let key = Item::key(partition(fastrand::u32(..SHARDS)), format!("{}#{order}{}", sortable(second), unique_suffix()));
     let mut page = key.with_json("entries", &stored.collect::<Vec<_>>())?;
     if times(Column::Polled).ne(times(Column::IndexedAt)) {
         page = page.with_json("polled", &times(Column::Polled).collect::<Vec<_>>())?;
     }
-    if entries.len() >= ENTRIES_IN_A_LARGE_PAGE {
+    if is_large {
         let span = |column| times(column).flatten().min().zip(times(column).flatten().max());
         page = page.with_json("spans", &COLUMNS.map(span))?;
     }
@@ -149,6 +155,13 @@ pub(super) fn whole_second(page: &Item) -> Result<Span, StoreError> {
     let second = page.text("sk")?.split('#').next().and_then(|digits| digits.parse::<i64>().ok());
     let start = second.ok_or(StoreError::Unreadable("index page"))?.saturating_mul(SECOND);
     Ok((start, start.saturating_add(SECOND - 1)))
+}
+
+/// The latest `time` on this page and on those that sort before it in its shard.
+pub(super) fn latest_time(page: &Item) -> Result<Millis, StoreError> {
+    let (start, end) = whole_second(page)?;
+    let millisecond = page.text("sk")?.split_once('!').and_then(|(_, rest)| rest.get(..3)?.parse::<Millis>().ok());
+    Ok(millisecond.map_or(end, |millisecond| start.saturating_add(millisecond)))
 }
 
 /// Times before 1970 share the first second.

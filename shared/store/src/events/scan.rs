@@ -1,8 +1,11 @@
 //! Reading the index pages of a span of time, and giving out their entries in order.
 //!
-//! Within a second the pages are in no order, so an entry is given out only when every shard has been read past its
-//! second. A busy second has many thousands of entries, of which a short search needs few. So such a search reads only
-//! the pages' outlines, and opens a page when its span is the next in order.
+//! An entry is given out only when no page that is still unread can hold an earlier one. Within a second the pages are
+//! in no order, so as a rule every shard must be read past the entry's second. The exception is the commonest search,
+//! newest first by `time`, for which large pages are in order.
+//!
+//! A busy second has many thousands of entries, of which a short search needs few. So where pages are large, such a
+//! search reads only their outlines, and opens a page when its span is the next in order.
 //!
 //! An entry is a hint, since a write can fail or be repeated: the search confirms each against the stored event.
 
@@ -15,12 +18,14 @@ use tidings_domain::clock::Millis;
 use super::index::{self, Column, Entry, Span};
 use super::{Position, Search};
 use crate::StoreError;
-use crate::aws::{Item, Pager, Table, sortable};
+use crate::aws::{Item, Pager, Query, Table, sortable};
 
 /// A page that is opened is paid for twice, so a search that needs more events than this reads whole pages.
 const MOST_EVENTS_BY_OUTLINE: usize = 256;
+/// Enough, as a rule, to read a shard past a second of 10,000 events.
+const OUTLINES_IN_A_READ: usize = 5;
 /// How many events a large page counts as, in choosing how many pages to open. Their spans overlap, so it is low.
-const EVENTS_IN_A_LARGE_PAGE: usize = 16;
+const EVENTS_IN_A_LARGE_PAGE: usize = 32;
 
 /// An event that the index names. It may never have been stored, or be stored under another time.
 pub(super) struct Candidate {
@@ -54,6 +59,8 @@ struct Shard {
     pager: Pager,
     /// No page that is still to be read from the shard has an entry before this.
     reached: Rank,
+    /// Whether the search goes by `time` and backwards, as the keys of large pages do.
+    is_latest_first: bool,
 }
 
 /// A page whose entries have not been read.
@@ -65,30 +72,59 @@ struct Outline {
 }
 
 impl<'a> IndexScan<'a> {
-    pub fn new(table: &'a Table, search: &'a Search, column: Column, (mut from, mut to): Span, now: Millis) -> Self {
+    pub async fn begin(
+        table: &'a Table,
+        search: &'a Search,
+        column: Column,
+        (mut from, mut to): Span,
+        now: Millis,
+    ) -> Result<Self, StoreError> {
         match &search.after {
             Some(after) if search.descending => to = to.min(after.time),
             Some(after) => from = from.max(after.time),
             None => {}
         }
-        let (low, high) = (sortable(index::second(from)), format!("{}~", sortable(index::second(to))));
-        let shard = |shard| {
-            let query = table.query(index::partition(shard)).between(&low, &high).descending(search.descending);
-            let query = if search.size <= MOST_EVENTS_BY_OUTLINE { query.only(index::OUTLINE) } else { query };
-            Shard { pager: query.first_page(4 + search.size / 64).pager(), reached: Rank::MIN }
-        };
-        Self {
+        let mut scan = Self {
             table,
             search,
             column,
             span: (from, to),
             now,
             types: search.event_types.iter().map(|name| index::type_prefix(name)).collect(),
-            shards: if from <= to { (0..index::SHARDS).map(shard).collect() } else { Vec::new() },
+            shards: Vec::new(),
             unopened: Vec::new(),
             events_to_open: search.size + 1,
             waiting: BTreeMap::new(),
+        };
+        if from <= to {
+            scan.choose_queries().await?;
         }
+        Ok(scan)
+    }
+
+    /// Sets the shards up. A short search reads one of them first, to learn whether the pages are large.
+    async fn choose_queries(&mut self) -> Result<(), StoreError> {
+        let (table, search, (from, to)) = (self.table, self.search, self.span);
+        let (low, high) = (sortable(index::second(from)), format!("{}~", sortable(index::second(to))));
+        let is_latest_first = search.descending && self.column == Column::Time;
+        let query = |shard| table.query(index::partition(shard)).between(&low, &high).descending(search.descending);
+        let shard = |query: Query| Shard { pager: query.pager(), reached: Rank::MIN, is_latest_first };
+        let is_short = search.size <= MOST_EVENTS_BY_OUTLINE;
+        if is_short {
+            self.shards.push(shard(query(0).only(index::OUTLINE).first_page(OUTLINES_IN_A_READ)));
+            self.read_on(search.size).await?;
+        }
+        let are_large = self.unopened.iter().any(|outline| outline.events > 1);
+        let are_small = !are_large && !self.unopened.is_empty();
+        let first_read = |query: Query| {
+            if !is_short || are_small {
+                return query.first_page(4 + search.size / 16);
+            }
+            query.only(index::OUTLINE).first_page(if are_large && is_latest_first { 1 } else { OUTLINES_IN_A_READ })
+        };
+        let first_unread = u32::from(is_short);
+        self.shards.extend((first_unread..index::SHARDS).map(query).map(first_read).map(shard));
+        Ok(())
     }
 
     /// The next candidates, up to the one that makes `wanted` of the right type. Empty only at the end.
@@ -212,7 +248,11 @@ impl Shard {
     async fn read(&mut self, descending: bool) -> Result<Vec<Item>, StoreError> {
         let pages = self.pager.page().await?;
         if let Some(last) = pages.last() {
-            self.reached = begins(index::whole_second(last)?, descending);
+            self.reached = if self.is_latest_first {
+                -index::latest_time(last)?
+            } else {
+                begins(index::whole_second(last)?, descending)
+            };
         }
         // Outlines save nothing where the pages are small, or are from before there were spans.
         if !pages.iter().any(index::has_spans) {

@@ -129,7 +129,7 @@ impl Events<'_> {
             Axis::Time => (Column::Time, search.to),
             Axis::IndexedAt => (Column::IndexedAt, search.to),
         };
-        let mut scan = IndexScan::new(self.table(), search, column, (search.from, to), now);
+        let mut scan = IndexScan::begin(self.table(), search, column, (search.from, to), now).await?;
         let (mut page, mut bytes, mut on_page) = (Page::default(), 0, HashSet::new());
         loop {
             let candidates = scan.next(events_to_read(search, page.events.len(), bytes)).await?;

@@ -113,3 +113,22 @@ async fn a_short_page_of_a_busy_second_reads_few_of_its_index_entries() {
     let all_ids = 3000 * 100;
     assert!(index_bytes.load(Ordering::SeqCst) < all_ids / 3, "{index_bytes:?} bytes");
 }
+
+#[tokio::test]
+async fn large_and_small_index_pages_that_overlap_in_time_are_read_in_order() {
+    let (stack, mut random) = (TestStack::start().await, fastrand::Rng::with_seed(13));
+    let mut expected = Vec::new();
+    for request in 0..90 {
+        let (start, width) = (LONG_AGO + random.i64(0..2000), random.choice([1, 5, 300]).unwrap());
+        let size = if request % 3 == 0 { 1 } else { 17 };
+        let events: Vec<_> = (0..size).map(|n| (start + random.i64(0..width), format!("{n}-{request}"))).collect();
+        stack.publish(events.iter().map(|(time, id)| json!({"id": id, "time": time})).collect::<Value>()).await;
+        expected.extend(events);
+    }
+    expected.sort();
+    let mut expected: Vec<_> = expected.into_iter().map(|(_, id)| id).collect();
+    for order in ["asc", "desc"] {
+        assert_eq!(pages(&stack, &format!("from=0&size=120&sort_order={order}")).await.concat(), expected, "{order}");
+        expected.reverse();
+    }
+}
