@@ -474,6 +474,11 @@ Resources:
                 Action:
                   - dynamodb:BatchWriteItem
                 Resource: !GetAtt DeadLettersTable.Arn
+              - Effect: Allow # For the dead letters of `store=failures`.
+                Action:
+                  - dynamodb:BatchGetItem
+                  - dynamodb:BatchWriteItem
+                Resource: !GetAtt EventsTable.Arn
               - Effect: Allow
                 Action:
                   - sqs:SendMessage

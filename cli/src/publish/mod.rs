@@ -37,6 +37,9 @@ pub struct PublishArgs {
     /// How often to send a request again when the server is busy or does not answer
     #[arg(long, value_name = "N", default_value_t = 8)]
     retries: u32,
+    /// Which events the server keeps. With `failures`, only dead letters can be found, and repeats are delivered again
+    #[arg(long, value_name = "WHICH", value_parser = ["all", "failures"])]
+    store: Option<String>,
     #[command(flatten)]
     charset: Charset,
 }
@@ -47,7 +50,7 @@ fn id_prefix(text: &str) -> Result<String, &'static str> {
 }
 
 pub async fn run(client: &Client, args: PublishArgs, format: Format) -> Result<()> {
-    let PublishArgs { sources, skip, id_prefix, batch_size, retries, charset } = args;
+    let PublishArgs { sources, skip, id_prefix, batch_size, retries, store, charset } = args;
     let bar = progress_bar(&sources)?;
     let id_prefix = id_prefix.unwrap_or_else(ids::new_prefix);
     let feed = Feed::start(Plan { sources, charset, id_prefix: id_prefix.clone(), skip }, bar.clone())?;
@@ -55,6 +58,7 @@ pub async fn run(client: &Client, args: PublishArgs, format: Format) -> Result<(
         client: client.clone(),
         bar,
         retries,
+        store,
         batch_size: batch_size.into(),
         tally: Tally::default(),
         given_ids_in_doubt: false,

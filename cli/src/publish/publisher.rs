@@ -92,6 +92,7 @@ struct Receipt {
 pub struct Publisher {
     pub client: Client,
     pub bar: ProgressBar,
+    pub store: Option<String>,
     pub retries: u32,
     pub batch_size: usize,
     pub tally: Tally,
@@ -139,7 +140,8 @@ impl Publisher {
         };
         self.given_ids_in_doubt = events.iter().any(|event| event.was_given_id);
         let mut was_retried = false;
-        let request = self.client.request(Method::POST, &["v1.0", "events"]).body(body).retries(self.retries);
+        let request = self.client.request(Method::POST, &["v1.0", "events"]);
+        let request = request.query_if("store", self.store.as_ref()).body(body).retries(self.retries);
         let answer = request
             .send_noting(|failure, wait| {
                 was_retried = true;

@@ -1,6 +1,6 @@
 //! Bounds the calls that one instance has open to one webhook, so that a hanging receiver cannot take every socket.
 //!
-//! On Lambda an instance works ten messages at a time and never reaches the bound. `tidings serve` works thousands.
+//! On Lambda an instance works up to 100 deliveries at a time. `tidings serve` works thousands.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -19,6 +19,8 @@ use crate::compress::{deflate, inflate};
 use crate::queue::{Delayed, Delivery, Packing, Parcel};
 use crate::{Store, StoreError};
 
+/// An entry is nearly always written within this time of the instant that is its `due`.
+pub const LONGEST_WRITE: Millis = SECOND;
 const SHARDS: u32 = 8;
 /// The roster has 128 bits for an entry's deliveries, and an item holds 400 KB.
 const ENTRY: Packing = Packing { deliveries: 100, bytes: 200 << 10 };
@@ -88,13 +90,20 @@ impl<'a> Backlog<'a> {
         self.table().put_many(items).await
     }
 
-    /// The entries of the shards in `share`, in the order in which they are due. Memory does not grow with their number.
-    pub fn entries(self, webhook: &WebhookId, share: Share) -> BoxStream<'static, Result<Entry, StoreError>> {
+    /// The entries of the shards in `share` that are due at `from` or later, in that order, read as they are taken.
+    pub fn entries(
+        self,
+        webhook: &WebhookId,
+        share: Share,
+        from: Millis,
+    ) -> BoxStream<'static, Result<Entry, StoreError>> {
         let read = |item: Item| {
             let deliveries = Parcel::from_bytes(inflate(item.bytes("body")?)?.into())?.into_deliveries();
             Ok(Entry { key: item.text("sk")?.into(), due: due_of(&item)?, deliveries })
         };
-        self.items(webhook, share, |query| query.first_page(2)).map(move |item| read(item?)).boxed()
+        self.items(webhook, share, |query| query.between(sortable(from), "~").first_page(2))
+            .map(move |item| read(item?))
+            .boxed()
     }
 
     /// When the first entry is due, if there is one.

@@ -8,12 +8,14 @@ use tidings_domain::event::Matched;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
 
-use crate::queue::{Delivery, Lane, Parcel};
+use crate::queue::{Delivery, Lane, Origin, Packing, Parcel};
 use crate::{Store, StoreError};
 
 /// An event whose copies would take more than this is queued once for many webhooks, and the senders copy it.
 const MOST_BYTES_COPIED: usize = 4 << 20;
 const WEBHOOKS_IN_A_PARCEL: usize = 100;
+/// Gathering costs two table writes for each KB. A second's wait is not worth that to a parcel of so many deliveries.
+const WORTH_A_CALL: usize = 50;
 const BACKLOGS_AT_ONCE: usize = 16;
 
 /// How a webhook's deliveries are handed on. It is stored beside its interests, since ingest cannot open a webhook.
@@ -23,11 +25,37 @@ const BACKLOGS_AT_ONCE: usize = 16;
 #[serde(default, rename_all = "camelCase")]
 pub(crate) struct Dispatch {
     is_limited: bool,
+    /// What one call holds, if the webhook takes batches.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    batch: Option<Packing>,
+    /// A parcel of fewer deliveries goes to the backlog, where it waits for company.
+    gathered_below: usize,
 }
 
 impl Dispatch {
     pub fn of(webhook: &Webhook) -> Self {
-        Self { is_limited: webhook.has_backlog() }
+        let batch = webhook.delivery.batch.as_ref();
+        let call = Packing::of_call(webhook);
+        let gathered_below = match batch.map_or(0, |batch| batch.max_wait_seconds) {
+            0 => 0,
+            1 => call.deliveries.min(WORTH_A_CALL),
+            _ => call.deliveries,
+        };
+        Self { is_limited: webhook.has_backlog(), batch: batch.map(|_| call), gathered_below }
+    }
+
+    /// Parts one webhook's deliveries into those for its backlog, and parcels for the queue of `lane`.
+    fn divide(self, deliveries: Vec<Delivery>, lane: Lane) -> (Vec<Delivery>, Vec<Parcel>) {
+        if self.is_limited {
+            return (deliveries, Vec::new());
+        }
+        let parcels = Parcel::pack(deliveries, Packing::of_message(self.batch, lane)).into_iter();
+        let (small, large): (Vec<_>, _) = parcels.partition(|parcel| parcel.delivery_count() < self.gathered_below);
+        (small.into_iter().flat_map(Parcel::into_deliveries).collect(), large)
+    }
+
+    pub fn is_batched(self) -> bool {
+        self.batch.is_some()
     }
 }
 
@@ -36,27 +64,31 @@ impl Store {
     pub(crate) async fn enqueue(
         &self,
         events: &[&Matched],
+        origin: Origin,
         dispatch: impl Fn(&WebhookId) -> Dispatch,
     ) -> Result<(), StoreError> {
         let (mut fast, mut slow, mut backlogs) = (Vec::new(), Vec::new(), Vec::new());
         let mut by_webhook: BTreeMap<&WebhookId, Vec<Delivery>> = BTreeMap::new();
         for Matched { event, webhooks } in events {
             if event.bytes.len() * webhooks.len() > MOST_BYTES_COPIED {
-                let shared = webhooks.chunks(WEBHOOKS_IN_A_PARCEL).filter_map(|some| Parcel::for_all(event, some));
+                let shared =
+                    webhooks.chunks(WEBHOOKS_IN_A_PARCEL).filter_map(|some| Parcel::for_all(event, origin, some));
                 fast.extend(shared.map(|parcel| (parcel, 0)));
                 continue;
             }
             for webhook in webhooks {
-                by_webhook.entry(webhook).or_default().push(Delivery::first(webhook.clone(), event));
+                let delivery = Delivery { origin, ..Delivery::first(webhook.clone(), event) };
+                by_webhook.entry(webhook).or_default().push(delivery);
             }
         }
         for (webhook, deliveries) in by_webhook {
-            if dispatch(webhook).is_limited {
-                backlogs.push(self.backlog().add(webhook, deliveries).boxed());
-                continue;
+            let (dispatch, lane) = (dispatch(webhook), self.queues().lane_for(webhook));
+            let (for_backlog, parcels) = dispatch.divide(deliveries, lane);
+            if !for_backlog.is_empty() {
+                backlogs.push(self.backlog().add(webhook, for_backlog).boxed());
             }
-            let lane = if self.queues().lane_for(webhook) == Lane::Slow { &mut slow } else { &mut fast };
-            lane.extend(deliveries.into_iter().map(|delivery| (delivery.into(), 0)));
+            if lane == Lane::Slow { &mut slow } else { &mut fast }
+                .extend(parcels.into_iter().map(|parcel| (parcel, 0)));
         }
         futures::try_join!(
             self.queues().send_parcels(Lane::Fast, fast),

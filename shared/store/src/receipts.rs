@@ -3,16 +3,20 @@
 use tidings_domain::event::{Publication, is_same_as_stored};
 use tidings_domain::ids::EventId;
 
-use crate::publish::Published;
+use crate::publish::{Published, Storing};
 use crate::{Store, StoreError};
 
 /// So many stored events, each up to the largest size, are held in memory at once.
 const EVENTS_IN_A_READ: usize = 100;
 
 impl Store {
-    /// Like [`publish`](Self::publish), and also fills in each receipt's `conflict` and `warning`.
-    pub async fn publish_and_advise(&self, publication: &Publication) -> Result<Published, StoreError> {
-        let mut published = self.publish(&publication.events).await?;
+    /// Like [`publish_with`](Self::publish_with), and also fills in each receipt's `conflict` and `warning`.
+    pub async fn publish_and_advise(
+        &self,
+        publication: &Publication,
+        storing: Storing,
+    ) -> Result<Published, StoreError> {
+        let mut published = self.publish_with(&publication.events, storing).await?;
         let mut duplicates = Vec::new();
         let events = publication.events.iter().zip(&publication.time_sources);
         for (receipt, (matched, &time)) in published.events.iter_mut().zip(events) {

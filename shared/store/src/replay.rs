@@ -11,6 +11,7 @@ use tidings_domain::webhook::Webhook;
 
 use crate::enqueue::Dispatch;
 use crate::events::{Axis, Position, Search};
+use crate::queue::Origin;
 use crate::{Store, StoreError};
 
 const EVENTS_IN_A_SPAN_CALL: usize = 5000;
@@ -74,7 +75,7 @@ impl Store {
                 matching.push(Matched { event, webhooks: read.webhooks });
             }
         }
-        self.enqueue(&matching.iter().collect::<Vec<_>>(), |_| Dispatch::of(webhook)).await?;
+        self.enqueue(&matching.iter().collect::<Vec<_>>(), Origin::Replay, |_| Dispatch::of(webhook)).await?;
         Ok(matching.len())
     }
 }

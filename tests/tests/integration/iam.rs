@@ -19,6 +19,7 @@ async fn everything_on(mode: AwsLike) -> TestStack {
     let stack = TestStack::aws_like(mode).await;
     outage_and_recovery(&stack).await;
     backlogs_under_a_rate(&stack).await;
+    a_letter_of_an_unstored_event(&stack).await;
     stranded_deliveries_and_their_letters(&stack).await;
     looking_things_up(&stack).await;
     flushing_from_the_console(&stack).await;
@@ -155,6 +156,13 @@ async fn backlogs_under_a_rate(stack: &TestStack) {
     assert_eq!(receiver.ids(), ["limited", "limited", "queued", "queued"]);
     stack.delete(&format!("{WEBHOOKS}/{id}")).await.expect(204);
     stack.tick().await.unwrap();
+}
+
+async fn a_letter_of_an_unstored_event(stack: &TestStack) {
+    let receiver = Receiver::answering(500).await;
+    let id = stack.webhook(&receiver.url(), json!({"notification": wanting(&["unstored"])})).await;
+    stack.post(&format!("{EVENTS}?store=failures"), event("unstored", "unstored")).await.expect(202);
+    until("its dead letter", async || stack.dead_letters(&id).await.len() == 1).await;
 }
 
 async fn stranded_deliveries_and_their_letters(stack: &TestStack) {

@@ -7,10 +7,10 @@ use tidings_domain::webhook::Webhook;
 use tidings_store::activity::Attempted;
 use tidings_store::dead_letters::DeadLetter;
 use tidings_store::metrics::Metric;
-use tidings_store::queue::{Delayed, Delivery};
+use tidings_store::queue::{Delayed, Delivery, Packing, Parcel};
 use tidings_store::{Store, StoreError};
 
-use super::backlog::Position;
+use super::entries::{Position, Queued};
 
 const RENEWALS_AT_ONCE: usize = 16;
 
@@ -21,7 +21,7 @@ pub(super) struct Ledger {
     pub settled: Vec<Position>,
     pub retries: Vec<Delayed>,
     /// For the senders, since the limits were lifted.
-    pub forwarded: Vec<Delayed>,
+    pub forwarded: Vec<Delivery>,
     /// With their reasons.
     pub letters: Vec<(Delivery, String)>,
     /// The run's letters to remove.
@@ -44,6 +44,13 @@ impl Ledger {
         self.attempts.len().max(self.settled.len())
     }
 
+    /// Makes a delivery a dead letter without a call.
+    pub fn record_uncalled(&mut self, Queued { delivery, position, .. }: Queued, reason: &str) {
+        delivery.log_not_attempted(reason);
+        self.settled.push(position);
+        self.letters.push((delivery, reason.into()));
+    }
+
     /// Writes the results, and deletes the backlog's `emptied` entries. After a failure, deliveries are made again.
     pub async fn write(
         self,
@@ -56,9 +63,11 @@ impl Ledger {
         self.count(store);
         let settle_backlog = async {
             let letters: Vec<_> = self.letters.iter().map(|(delivery, reason)| (delivery, reason.as_str())).collect();
+            let lane = store.queues().lane_for(id);
+            let forwarded = Parcel::pack(self.forwarded, Packing::of_message(None, lane));
             futures::try_join!(
                 store.backlog().put(id, self.retries),
-                store.queues().send(store.queues().lane_for(id), self.forwarded),
+                store.queues().send_parcels(lane, forwarded.into_iter().map(|parcel| (parcel, 0)).collect()),
                 store.dead_letters().record(id, &letters),
             )?;
             // Last: until what follows from a delivery is stored, its entry is its only copy.
@@ -82,10 +91,10 @@ impl Ledger {
     }
 
     fn count(&self, store: &Store) {
-        let failed = self.attempts.iter().filter(|attempt| attempt.outcome.failure.is_some()).count();
+        let (succeeded, failed) = Attempted::count(&self.attempts);
         let redelivered = self.redelivered.len();
         store.metrics().count(&[
-            (Metric::Delivered, self.attempts.len().saturating_sub(failed + redelivered)),
+            (Metric::Delivered, succeeded.saturating_sub(redelivered)),
             (Metric::Redelivered, redelivered),
             (Metric::AttemptsFailed, failed),
         ]);

@@ -6,23 +6,38 @@
 use bytes::Bytes;
 use futures::TryStreamExt;
 use futures::stream::BoxStream;
+use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Millis;
+use tidings_domain::event::with_dead_letter_flag;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{Place, Run};
-use tidings_domain::worker::Redelivery;
 use tidings_store::dead_letters::{DeadLetter, Range};
+use tidings_store::queue::size_in_batch;
 use tidings_store::{Store, StoreError};
+
+use super::call::Sendable;
 
 /// A read ends after listing this many, so that a worker can leave amid letters outside the run's `from` and `to`.
 const MOST_LISTED: usize = 1000;
+const BYTES_IN_A_READ: usize = 8 << 20;
+/// Assumed until letters have been read.
+const LARGE_PAYLOAD: usize = 128 << 10;
 
 /// A letter in hand.
 pub(super) struct Letter {
     pub details: DeadLetter,
     pub payload: Bytes,
-    pub redelivery: Redelivery,
-    /// Whether it has had its second chance, with a fresh OAuth token.
-    pub had_stale_token: bool,
+}
+
+impl Sendable for Letter {
+    fn outgoing(&self) -> Outgoing {
+        let body = with_dead_letter_flag(&self.payload);
+        Outgoing { id: self.details.event_id.clone(), time: self.details.time, body }
+    }
+
+    fn size(&self) -> usize {
+        size_in_batch(&self.details.event_id, &self.payload)
+    }
 }
 
 /// One pass through the index.
@@ -32,6 +47,8 @@ pub(super) struct LetterReader {
     listing: BoxStream<'static, Result<DeadLetter, StoreError>>,
     run_started: Millis,
     event_times: (Millis, Millis),
+    /// Of the last read.
+    largest_payload: usize,
     pub place: Place,
     pub is_at_end: bool,
 }
@@ -52,6 +69,7 @@ impl LetterReader {
             listing: store.dead_letters().list(webhook, &range),
             run_started: run.started,
             event_times: run.arguments.times(),
+            largest_payload: LARGE_PAYLOAD,
             place,
             is_at_end: false,
         }
@@ -63,11 +81,12 @@ impl LetterReader {
         (!self.place.second_pass).then(|| Self::new(&self.store, &self.webhook, run, place))
     }
 
-    /// Reads up to `wanted` letters.
+    /// Reads up to `wanted` letters, or fewer if they are likely to be large.
     pub async fn read(mut self, wanted: usize) -> Result<LetterPage, StoreError> {
+        let wanted = wanted.min((BYTES_IN_A_READ / self.largest_payload.max(1)).clamp(1, MOST_LISTED / 2));
         let (from, to) = self.event_times;
         let mut events = Vec::new();
-        for _ in 0..MOST_LISTED.max(wanted) {
+        for _ in 0..MOST_LISTED {
             let Some(listed) = self.listing.try_next().await? else {
                 self.is_at_end = true;
                 break;
@@ -80,12 +99,8 @@ impl LetterReader {
         }
         let stored = self.store.dead_letters().get_many(&self.webhook, &events).await?;
         let still_due = stored.into_iter().filter(|(details, _)| details.failed_at <= self.run_started);
-        let letters = still_due.map(|(details, payload)| Letter {
-            details,
-            payload,
-            redelivery: Redelivery::default(),
-            had_stale_token: false,
-        });
-        Ok(LetterPage { letters: letters.collect(), reader: self })
+        let letters: Vec<Letter> = still_due.map(|(details, payload)| Letter { details, payload }).collect();
+        self.largest_payload = letters.iter().map(|letter| letter.payload.len()).max().unwrap_or(self.largest_payload);
+        Ok(LetterPage { letters, reader: self })
     }
 }

@@ -6,9 +6,11 @@
 
 mod backlog;
 mod call;
+mod entries;
 mod lease;
 mod ledger;
 mod letters;
+mod passes;
 mod run;
 mod run_lease;
 mod visit;
@@ -18,16 +20,19 @@ use std::sync::Arc;
 use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
+use tidings_domain::batch::Sent;
 use tidings_domain::clock::{MINUTE, Millis, SECOND, duration};
-use tidings_domain::delivery::Outcome;
 use tidings_domain::webhook::Webhook;
 use tidings_domain::worker::{Decision, Demand, Departure, HEARTBEAT, Scheduler, Source, return_time};
 use tidings_store::StoreError;
 
-use self::backlog::{BacklogFeed, BacklogPage, Queued};
+use self::backlog::BacklogFeed;
+use self::call::Call;
+use self::entries::Queued;
 use self::lease::{Report, Standing, WorkerLease};
 use self::ledger::{Ledger, Written};
 use self::letters::{Letter, LetterPage};
+use self::passes::BacklogPage;
 use self::run::RunFeed;
 pub(crate) use self::visit::visit;
 use crate::Reconciler;
@@ -41,6 +46,8 @@ const LONGEST_NAP: Millis = 50;
 const WRITE_INTERVAL: Millis = SECOND / 4;
 /// So many results are written at once. With four times as many unwritten, calls wait.
 const RESULTS_IN_A_WRITE: usize = 500;
+/// Bounds the payloads in memory, whatever the size of the events: so much for the backlog, and so much for the run.
+const MOST_BYTES_IN_HAND: usize = 24 << 20;
 /// After this long without a call, one worker replaces several.
 const DISBAND_AFTER: Millis = 3 * SECOND;
 
@@ -72,8 +79,8 @@ struct Chore {
 
 /// What a task gives back.
 enum Ended {
-    Delivery(Queued, Outcome),
-    Redelivery(Letter, Outcome),
+    Delivery((Call<Queued>, Sent)),
+    Redelivery((Call<Letter>, Sent)),
     BacklogRead(Result<BacklogPage, StoreError>),
     LettersRead(Result<LetterPage, StoreError>),
     Write(Written, Result<(), StoreError>),
@@ -133,15 +140,19 @@ impl Worker {
     fn start_calls(&mut self, now: Millis) -> Option<Millis> {
         loop {
             let run = self.run.as_ref().is_some_and(|run| run.has_call_ready(&self.webhook, now));
-            let (outbound, webhook) = (self.reconciler.outbound.clone(), self.webhook.clone());
-            let call = match self.scheduler.next(Demand { backlog: self.backlog.has_call_ready(), run }, now) {
+            let demand = Demand { backlog: self.backlog.has_call_ready(&self.webhook, now), run };
+            let source = match self.scheduler.next(demand, now) {
                 Decision::Wait => return None,
                 Decision::WaitUntil(instant) => return Some(instant),
-                Decision::Call(Source::Backlog) => call::deliver(outbound, webhook, self.backlog.take()?).boxed(),
-                Decision::Call(Source::Run) => {
-                    let (letter, avoid_urls) = self.run.as_mut()?.take()?;
-                    call::redeliver(outbound, webhook, letter, avoid_urls).boxed()
-                }
+                Decision::Call(source) => source,
+            };
+            let (outbound, webhook) = (self.reconciler.outbound.clone(), self.webhook.clone());
+            let call = if source == Source::Backlog {
+                let (call, options) = self.backlog.take(&webhook)?;
+                call.make(outbound, webhook, options).map(Ended::Delivery).boxed()
+            } else {
+                let (call, options) = self.run.as_mut()?.take(&webhook)?;
+                call.make(outbound, webhook, options).map(Ended::Redelivery).boxed()
             };
             self.tasks.push(call);
         }
@@ -197,12 +208,12 @@ impl Worker {
 
     fn apply(&mut self, ended: Ended, now: Millis) -> Result<(), StoreError> {
         match (ended, &mut self.run) {
-            (Ended::Delivery(queued, outcome), _) => {
-                self.backlog.note_call(&self.webhook, queued, outcome, now, &mut self.ledger);
+            (Ended::Delivery((call, sent)), _) => {
+                self.backlog.note_call(&self.webhook, call, sent, now, &mut self.ledger);
             }
             (Ended::BacklogRead(page), _) => self.backlog.note_read(page?, now),
-            (Ended::Redelivery(letter, outcome), Some(run)) => {
-                run.note_call(&self.webhook, letter, outcome, now, &mut self.ledger);
+            (Ended::Redelivery((call, sent)), Some(run)) => {
+                run.note_call(&self.webhook, call, sent, now, &mut self.ledger);
             }
             (Ended::LettersRead(page), Some(run)) => run.note_read(page?),
             // A run is kept until its last task has ended.
@@ -256,7 +267,8 @@ impl Worker {
         if self.lease.share.workers > 1 {
             return (idle_for >= DISBAND_AFTER).then_some(Departure::HandOver { workers: 1 });
         }
-        if idle_for < self.lingers {
+        let run_is_amid_a_call = self.run.as_ref().is_some_and(|run| run.has_unfinished_call(now));
+        if idle_for < self.lingers || run_is_amid_a_call || self.backlog.has_unfinished_call() {
             return None;
         }
         let run_due = self.run.as_ref().map(RunFeed::due);

@@ -1,16 +1,18 @@
 //! The run in a worker's hands: which letter goes next, and what follows each answer.
 
-use std::collections::VecDeque;
-
+use tidings_domain::batch::{Group, Sent};
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::Outcome;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{FailedRedelivery, Run};
 use tidings_domain::webhook::Webhook;
 use tidings_domain::worker::{RunWindow, Verdict};
-use tidings_store::activity::Attempted;
+use tidings_store::activity::{Attempted, Carrier};
+use tidings_store::queue::Packing;
 use tidings_store::{Store, StoreError};
 
+use super::MOST_BYTES_IN_HAND;
+use super::call::{Call, Options, Outbox, Sendable};
 use super::ledger::{Ledger, Written};
 use super::letters::{Letter, LetterPage, LetterReader};
 use super::run_lease::{Ending, RunProgress};
@@ -21,7 +23,10 @@ pub(super) struct RunFeed {
     window: RunWindow,
     /// Away while a read is under way.
     reader: Option<LetterReader>,
-    ready: VecDeque<Letter>,
+    outbox: Outbox<Letter>,
+    /// The letters in the outbox or in a call, and their size.
+    held: u64,
+    held_bytes: usize,
     /// Letters that have had their call, and whose result is not written yet.
     unwritten: u64,
     /// The URLs whose latest call failed, the longest ago first.
@@ -34,7 +39,8 @@ impl RunFeed {
     pub fn new(store: &Store, webhook: &WebhookId, run: Run, failing_urls: Vec<String>) -> Self {
         let reader = Some(LetterReader::new(store, webhook, &run, run.place.clone()));
         let window = RunWindow::new(run.backoff);
-        Self { run, window, reader, ready: VecDeque::new(), unwritten: 0, failing_urls, ending: None }
+        let (outbox, held, held_bytes, unwritten, ending) = Default::default();
+        Self { run, window, reader, outbox, held, held_bytes, unwritten, failing_urls, ending }
     }
 
     pub fn id(&self) -> &str {
@@ -44,6 +50,11 @@ impl RunFeed {
     /// The first instant at which the receiver wants the next call.
     pub fn due(&self) -> Millis {
         self.window.backoff().until
+    }
+
+    /// A wait that the receiver asked for does not count: the run's record keeps that.
+    pub fn has_unfinished_call(&self, now: Millis) -> bool {
+        self.outbox.has_unfinished_call() && self.due() <= now
     }
 
     pub fn progress(&self) -> RunProgress {
@@ -77,80 +88,118 @@ impl RunFeed {
     /// How a worker that leaves gives the run up.
     pub fn parting(&self, had_fault: bool) -> Ending {
         // The cursor must not pass a letter that is still to go. Those that went are gone, so going back repeats none.
-        let is_all_done = self.ready.is_empty() && !had_fault;
+        let is_all_done = self.held == 0 && !had_fault;
         let reached = self.reader.as_ref().filter(|_| is_all_done).map_or(&self.run.place, |reader| &reader.place);
         self.ending.clone().unwrap_or_else(|| Ending::HandOver(reached.clone()))
     }
 
-    /// Reads only what can go at once, so that a letter deleted during the run is not redelivered.
+    /// Reads little more than can go at once, so that a letter deleted during the run is not redelivered.
     pub fn start_read(
         &mut self,
         webhook: &Webhook,
-        read_ahead: usize,
+        calls_ahead: usize,
     ) -> Option<impl Future<Output = Result<LetterPage, StoreError>> + use<>> {
-        let room = (self.window.room(webhook) as usize).min(read_ahead).saturating_sub(self.ready.len());
-        let wanted = room.min(usize::try_from(self.left_under_limit()).unwrap_or(usize::MAX));
-        let reader = self.reader.take_if(|reader| wanted > 0 && !reader.is_at_end && self.ending.is_none())?;
-        Some(reader.read(wanted))
+        // Reading a batch takes about as long as sending it, so the next is read meanwhile.
+        let calls =
+            (self.window.room(webhook) as usize + usize::from(webhook.delivery.batch.is_some())).min(calls_ahead);
+        let lacking = (calls * Packing::of_call(webhook).deliveries).saturating_sub(self.outbox.len());
+        let wanted = lacking.min(usize::try_from(self.left_under_limit()).unwrap_or(usize::MAX));
+        let is_wanted = wanted > 0 && self.ending.is_none() && self.can_read_more();
+        Some(self.reader.take_if(|_| is_wanted)?.read(wanted))
+    }
+
+    fn can_read_more(&self) -> bool {
+        let is_at_end = self.reader.as_ref().is_some_and(|reader| reader.is_at_end);
+        !is_at_end && self.left_under_limit() > 0 && self.held_bytes < MOST_BYTES_IN_HAND
     }
 
     pub fn note_read(&mut self, page: LetterPage) {
         self.reader = Some(page.reader);
-        self.ready.extend(page.letters);
+        for letter in page.letters {
+            (self.held, self.held_bytes) = (self.held + 1, self.held_bytes + letter.size());
+            self.outbox.push(letter);
+        }
     }
 
     pub fn has_call_ready(&self, webhook: &Webhook, now: Millis) -> bool {
-        self.ending.is_none() && !self.ready.is_empty() && self.window.room(webhook) > 0 && now >= self.due()
+        let has_call = self.outbox.has_full_call(webhook) || !(self.outbox.is_empty() || self.can_read_more());
+        has_call && self.ending.is_none() && self.window.room(webhook) > 0 && now >= self.due()
     }
 
-    /// The letter to call for, and the URLs to avoid.
-    pub fn take(&mut self) -> Option<(Letter, Vec<String>)> {
-        let mut letter = self.ready.pop_front()?;
-        self.window.call_started(&mut letter.redelivery);
-        Some((letter, self.failing_urls.clone()))
+    pub fn take(&mut self, webhook: &Webhook) -> Option<(Call<Letter>, Options)> {
+        let mut call = self.outbox.take_call(webhook)?;
+        self.window.call_started(&mut call.redelivery);
+        Some((call, Options { avoid_urls: self.failing_urls.clone(), obey_breaker: false }))
     }
 
-    pub fn note_call(
-        &mut self,
-        webhook: &Webhook,
-        mut letter: Letter,
-        outcome: Outcome,
-        now: Millis,
-        ledger: &mut Ledger,
-    ) {
-        if outcome.fresh_token_may_help && !std::mem::replace(&mut letter.had_stale_token, true) {
+    pub fn note_call(&mut self, webhook: &Webhook, call: Call<Letter>, sent: Sent, now: Millis, ledger: &mut Ledger) {
+        if sent.call.fresh_token_may_help && !call.had_stale_token {
             self.window.call_ended();
-            return self.put_back(letter);
+            return self.outbox.put_back([Call { had_stale_token: true, ..call }].into_iter());
         }
-        let verdict = self.window.judge(webhook, &mut letter.redelivery, &outcome, now);
-        self.failing_urls.retain(|url| *url != outcome.url);
-        if matches!(verdict, Verdict::NextUrl | Verdict::Fail) {
-            self.failing_urls.push(outcome.url.clone());
-        }
-        let (event, reason) = (letter.details.event_id.clone(), outcome.failure.clone().unwrap_or_default());
-        let number = letter.details.attempts.saturating_add(1);
-        let goes_again = matches!(verdict, Verdict::Wait | Verdict::NextUrl);
-        let attempt = Attempted { event: event.clone(), number, redelivery: true, ended: now, outcome, goes_again };
-        attempt.log(&webhook.id, None);
-        ledger.attempts.push(attempt);
+        let (Call { group, mut redelivery, .. }, whole) = (call, sent.call.clone());
+        let resolved = group.resolve(sent);
+        self.outbox.put_back(resolved.again.into_iter().map(Call::from));
 
-        self.unwritten += u64::from(!goes_again);
-        match verdict {
-            Verdict::Delivered => ledger.redelivered.push(event),
-            Verdict::Wait | Verdict::NextUrl => {
-                // A granted wait uses up no attempt, so the count is the same whichever worker goes on.
-                letter.details.attempts += u32::from(verdict == Verdict::NextUrl);
-                self.put_back(letter);
-            }
-            Verdict::Skip | Verdict::Fail => {
-                ledger.failed_again.push((letter.details, reason.clone()));
-                if verdict == Verdict::Skip {
-                    self.run.refused += 1;
-                } else if !matches!(self.ending, Some(Ending::Failed(_))) {
-                    self.ending = Some(Ending::Failed(FailedRedelivery { event_id: event, reason }));
-                }
-            }
+        // The worst outcome decides for the call. One that settled nothing only began a split.
+        let is_skipped = |outcome: &Outcome| outcome.is_refusal() && webhook.notification.deadletters.skip_refused;
+        let outcomes = || resolved.settled.iter().map(|(_, outcome)| outcome);
+        let Some(worst) = outcomes().find(|it| it.failure.is_some() && !is_skipped(it)).or(outcomes().next()) else {
+            return self.window.call_ended();
+        };
+        let of_call = self.window.judge(webhook, &mut redelivery, worst, now);
+        self.failing_urls.retain(|url| *url != whole.url);
+        self.failing_urls.extend(matches!(of_call, Verdict::NextUrl | Verdict::Fail).then(|| whole.url.clone()));
+
+        let carrier = if webhook.delivery.batch.is_some() { Carrier::Batch } else { Carrier::OwnCall };
+        let (mut attempts, mut again) = (Vec::new(), Vec::new());
+        for (letter, outcome) in resolved.settled {
+            let verdict = match outcome.failure {
+                None => Verdict::Delivered,
+                Some(_) if is_skipped(&outcome) => Verdict::Skip,
+                Some(_) => of_call,
+            };
+            let (event, number) = (letter.details.event_id.clone(), letter.details.attempts.saturating_add(1));
+            let goes_again = matches!(verdict, Verdict::Wait | Verdict::NextUrl);
+            again.extend(self.follow(letter, verdict, &outcome, ledger));
+            let attempt = Attempted { event, number, redelivery: true, ended: now, outcome, goes_again, carrier };
+            attempt.log(&webhook.id, None);
+            attempts.push(attempt);
         }
+        if carrier == Carrier::Batch {
+            ledger.attempts.extend(Attempted::of_batch(&webhook.id, whole, &attempts));
+        }
+        ledger.attempts.extend(attempts);
+        let again = (!again.is_empty()).then(|| Call { redelivery, ..Group::new(again).into() });
+        self.outbox.put_back(again.into_iter());
+    }
+
+    /// Carries out the verdict on one letter. Gives the letter back if it goes again.
+    fn follow(
+        &mut self,
+        mut letter: Letter,
+        verdict: Verdict,
+        outcome: &Outcome,
+        ledger: &mut Ledger,
+    ) -> Option<Letter> {
+        if matches!(verdict, Verdict::Wait | Verdict::NextUrl) {
+            // A granted wait uses up no attempt, so the count is the same whichever worker goes on.
+            letter.details.attempts += u32::from(verdict == Verdict::NextUrl);
+            return Some(letter);
+        }
+        (self.held, self.held_bytes) = (self.held - 1, self.held_bytes - letter.size());
+        self.unwritten += 1;
+        let (event_id, Some(reason)) = (letter.details.event_id.clone(), outcome.failure.clone()) else {
+            ledger.redelivered.push(letter.details.event_id);
+            return None;
+        };
+        if verdict == Verdict::Skip {
+            self.run.refused += 1;
+        } else if !matches!(self.ending, Some(Ending::Failed(_))) {
+            self.ending = Some(Ending::Failed(FailedRedelivery { event_id, reason: reason.clone() }));
+        }
+        ledger.failed_again.push((letter.details, reason));
+        None
     }
 
     pub fn note_write(&mut self, written: &Written) {
@@ -158,13 +207,8 @@ impl RunFeed {
         self.unwritten = self.unwritten.saturating_sub(written.redelivered + written.failed_again);
     }
 
-    fn put_back(&mut self, letter: Letter) {
-        let place = self.ready.partition_point(|other| other.details.order() < letter.details.order());
-        self.ready.insert(place, letter);
-    }
-
     fn in_hand(&self) -> u64 {
-        self.ready.len() as u64 + u64::from(self.window.open()) + self.unwritten
+        self.held + self.unwritten
     }
 
     fn left_under_limit(&self) -> u64 {

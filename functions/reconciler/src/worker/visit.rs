@@ -48,7 +48,7 @@ pub(crate) async fn visit(reconciler: &Reconciler, nudge: &Nudge) -> Result<(), 
 /// Ends the run and empties the backlog of a webhook that was deleted.
 async fn discard_work(store: &Store, id: &WebhookId) -> Result<(), StoreError> {
     store.runs().cancel(id).await?;
-    let keys = store.backlog().entries(id, Share::WHOLE).map_ok(|entry| entry.key);
+    let keys = store.backlog().entries(id, Share::WHOLE, 0).map_ok(|entry| entry.key);
     let mut chunks = keys.try_chunks(ENTRIES_IN_A_DELETE).map_err(|failure| failure.1);
     while let Some(keys) = chunks.next().await {
         store.backlog().remove(id, &keys?).await?;
@@ -70,7 +70,11 @@ impl Worker {
             write: Chore { began: now, is_running: false },
             began: now,
             last_call_ended: None,
-            lingers: if was_just_here && webhook.has_backlog() { LINGER } else { 0 },
+            lingers: if was_just_here && (webhook.has_backlog() || webhook.delivery.batch.is_some()) {
+                LINGER
+            } else {
+                0
+            },
             leaving: None,
             fault: None,
             reconciler: reconciler.clone(),

@@ -24,10 +24,14 @@ pub const PUBLISH: Endpoint = Endpoint::post("/v1.0/events")
     .description(
         "After any answer but 202, or none, send the same request again: ids already accepted are not delivered twice.",
     )
+    .parameters(&[Parameter::query(
+        "store",
+        || one_of(&["all", "failures"]),
+        "With `failures`, only events that become dead letters are stored, and no duplicate is recognised.",
+    )])
     .request(Body::json::<Publication>())
-    .responses(&[
-        Response::new(202, "Every event is stored and every delivery queued.").body(Body::json::<Published>())
-    ]);
+    .responses(&[Response::new(202, "Every delivery is queued, and every event stored as `store` says.")
+        .body(Body::json::<Published>())]);
 
 pub const LIST: Endpoint = Endpoint::get("/v1.0/events")
     .scope(Read)

@@ -14,7 +14,7 @@ use tidings_domain::clock::Millis;
 use tidings_domain::health::{Health, Stats, hour_of};
 use tidings_domain::webhook::{AttemptLog, Webhook};
 
-pub use self::attempted::Attempted;
+pub use self::attempted::{Attempted, Carrier};
 pub use self::attempts::Attempt;
 pub(crate) use self::tallies::Tallies;
 use crate::aws::Table;
@@ -32,7 +32,8 @@ impl<'a> Activity<'a> {
         let calls = attempts.iter().filter_map(|attempt| attempt.call(webhook));
         let failed = |attempt: &Attempted| attempt.outcome.failure.is_some();
         let logs_all = webhook.delivery.attempt_log == AttemptLog::All;
-        let logged = attempts.iter().filter(|attempt| logs_all || failed(attempt)).collect();
+        let of_events = attempts.iter().filter(|attempt| attempt.carrier != Carrier::IsBatch);
+        let logged = of_events.filter(|attempt| logs_all || failed(attempt)).collect();
         let watch = async {
             // A failure may have taken the webhook down, which the next tick must announce.
             if attempts.iter().any(failed) { self.store.watchlist().watch(&webhook.id).await } else { Ok(()) }

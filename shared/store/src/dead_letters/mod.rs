@@ -12,6 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use bytes::Bytes;
 use serde::{Serialize, Serializer};
 use tidings_domain::clock::{Millis, rfc3339};
+use tidings_domain::event::Event;
 use tidings_domain::event::check;
 use tidings_domain::ids::{EventId, WebhookId};
 
@@ -20,7 +21,7 @@ pub use self::listing::{Count, Range};
 use crate::aws::{Condition, Item, Table, number, shard_of, sortable, text};
 use crate::compress::{deflate, inflate};
 use crate::metrics::Metric;
-use crate::queue::Delivery;
+use crate::queue::{Delivery, Origin};
 use crate::{Store, StoreError};
 
 const SHARDS: u32 = 16;
@@ -91,6 +92,7 @@ impl<'a> DeadLetters<'a> {
         // A queue may repeat a message, and a batch write refuses a key given twice.
         let distinct: HashMap<&EventId, _> =
             letters.iter().map(|letter @ (delivery, _)| (&delivery.event, letter)).collect();
+        self.store_events(distinct.values().map(|(delivery, _)| *delivery).collect()).await?;
         let item = |(delivery, reason): &(&Delivery, &str)| {
             Ok(key(webhook, &delivery.event)
                 .with_text("shard", shard(webhook, shard_of(delivery.event.as_str(), SHARDS)))
@@ -107,6 +109,28 @@ impl<'a> DeadLetters<'a> {
         self.table().put_many(items).await?;
         self.store.metrics().count(&[(Metric::DeadLettersRecorded, recorded)]);
         Ok(())
+    }
+
+    /// Stores the events that were published with `store=failures`, so that a letter's id finds its event.
+    async fn store_events(self, deliveries: Vec<&Delivery>) -> Result<(), StoreError> {
+        let indexed_at = self.store.now();
+        let event = |it: &Delivery| Event {
+            id: it.event.clone(),
+            time: it.time,
+            indexed_at,
+            event_type: None,
+            bytes: it.payload.clone(),
+        };
+        let events: Vec<Event> = deliveries.into_iter().filter(|it| it.origin == Origin::Unstored).map(event).collect();
+        if events.is_empty() {
+            return Ok(());
+        }
+        let stored = self.store.events();
+        // An event may be a letter of several webhooks, and an earlier try may have stored it and not indexed it.
+        let known = stored.known(&events.iter().map(|event| &event.id).collect::<Vec<_>>()).await?;
+        let known_ids: BTreeSet<EventId> = known.iter().map(|summary| summary.id.clone()).collect();
+        let fresh: Vec<&Event> = events.iter().filter(|event| !known_ids.contains(&event.id)).collect();
+        futures::try_join!(stored.put(&fresh), stored.reindex(known)).map(drop)
     }
 
     /// The letter and its payload, by a consistent read.

@@ -4,6 +4,7 @@
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::{Outcome, Step};
 use tidings_domain::event::Event;
@@ -13,7 +14,32 @@ use tidings_domain::webhook::Webhook;
 
 use super::Parcel;
 use crate::StoreError;
-use crate::activity::Attempted;
+
+/// About what a parcel's first line, or a batch's format, spends on an event beside its id.
+const BYTES_AROUND_AN_EVENT: usize = 60;
+
+/// What an event counts for in a parcel or a batch.
+pub fn size_in_batch(event: &EventId, payload: &[u8]) -> usize {
+    payload.len() + event.as_str().len() + BYTES_AROUND_AN_EVENT
+}
+
+/// What brought a delivery about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Origin {
+    /// A publish that stored the event.
+    #[default]
+    Stored,
+    /// A publish with `store=failures`: the event is stored only if the delivery becomes a dead letter.
+    Unstored,
+    Replay,
+}
+
+impl Origin {
+    pub(super) fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
 
 /// One event on its way to one webhook. Its serialised form is the head of a version 1 message.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -37,6 +63,8 @@ pub struct Delivery {
     #[deprecated(note = "ignored: the webhook's worker keeps the rate")]
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waiting_since: Option<Millis>,
+    #[serde(default, skip_serializing_if = "Origin::is_default")]
+    pub origin: Origin,
     #[serde(skip)]
     pub payload: Bytes,
 }
@@ -48,8 +76,8 @@ impl Delivery {
     }
 
     pub(super) fn new(webhook: WebhookId, event: EventId, time: Millis, payload: Bytes) -> Self {
-        let (attempts, called, failed_url, turn, waiting_since) = Default::default();
-        Self { webhook, event, time, attempts, called, failed_url, turn, waiting_since, payload }
+        let (attempts, called, failed_url, turn, waiting_since, origin) = Default::default();
+        Self { webhook, event, time, attempts, called, failed_url, turn, waiting_since, origin, payload }
     }
 
     /// Reads the body of a message that holds one delivery. [`Parcel::decode`] reads any.
@@ -67,19 +95,23 @@ impl Delivery {
         urls
     }
 
-    /// Counts an attempt that has just ended, logs it, and decides what follows.
-    pub fn count_attempt(&mut self, webhook: &Webhook, outcome: Outcome, now: Millis) -> (Attempted, Step) {
+    pub fn outgoing(&self) -> Outgoing {
+        Outgoing { id: self.event.clone(), time: self.time, body: self.payload.clone() }
+    }
+
+    /// What it counts for in a parcel or a batch.
+    pub fn size(&self) -> usize {
+        size_in_batch(&self.event, &self.payload)
+    }
+
+    /// Counts an attempt that has just ended, and decides what follows. `jitter` is from 0 to 1.
+    pub(super) fn count_attempt(&mut self, webhook: &Webhook, outcome: &Outcome, jitter: f64) -> Step {
         self.attempts = self.attempts.saturating_add(1);
         self.called |= outcome.called;
-        if !outcome.skipped {
+        if outcome.failure.is_some() && !outcome.skipped {
             self.failed_url = webhook.urls.iter().position(|url| *url == outcome.url);
         }
-        let step = webhook.next_step(self.attempts, self.called, &outcome, fastrand::f64());
-        let goes_again = matches!(step, Step::RetryAfter(_));
-        let (event, number) = (self.event.clone(), self.attempts);
-        let attempt = Attempted { event, number, redelivery: false, ended: now, outcome, goes_again };
-        attempt.log(&self.webhook, Some(&step));
-        (attempt, step)
+        webhook.next_step(self.attempts, self.called, outcome, jitter)
     }
 
     /// Logs that the delivery becomes a dead letter without a call.

@@ -1,8 +1,10 @@
 //! The queues: deliveries, slow deliveries, nudges for workers, and the deliveries that our own faults set aside.
 
+mod counting;
 mod delivery;
 mod faults;
 mod nudge;
+mod packing;
 mod parcel;
 
 use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
@@ -10,12 +12,14 @@ use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 
-pub use self::delivery::Delivery;
+pub use self::counting::{Counted, count_call};
+pub use self::delivery::{Delivery, Origin, size_in_batch};
 pub use self::faults::Stranded;
 pub use self::nudge::Nudge;
 #[expect(deprecated)]
 pub use self::nudge::decode_nudge;
-pub use self::parcel::{Packing, Parcel};
+pub use self::packing::Packing;
+pub use self::parcel::Parcel;
 use crate::aws::{BATCH_TRIES, back_off, ride_out};
 use crate::{Store, StoreError};
 

@@ -11,12 +11,10 @@ use tidings_domain::clock::Millis;
 use tidings_domain::event::Event;
 use tidings_domain::ids::{EventId, WebhookId};
 
-use super::Delivery;
+use super::{Delivery, Origin, Packing};
 use crate::StoreError;
 
 const WHAT: &str = "queue message";
-/// About what the first line spends on an event, beside its id.
-const BYTES_FOR_AN_EVENT: usize = 80;
 
 /// Each of some events, for each of some webhooks.
 #[derive(Clone, PartialEq)]
@@ -24,13 +22,6 @@ pub struct Parcel {
     /// The first webhook's deliveries. There is at least one.
     deliveries: Vec<Delivery>,
     other_webhooks: Vec<WebhookId>,
-}
-
-/// How large a parcel may grow. A delivery that is larger goes alone.
-#[derive(Clone, Copy, Debug)]
-pub struct Packing {
-    pub deliveries: usize,
-    pub bytes: usize,
 }
 
 /// The first line.
@@ -43,6 +34,8 @@ struct Head {
     /// Version 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     delivery: Option<Delivery>,
+    #[serde(skip_serializing_if = "Origin::is_default")]
+    origin: Origin,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     webhooks: Vec<WebhookId>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -62,25 +55,17 @@ impl From<Delivery> for Parcel {
 impl Parcel {
     /// Packs deliveries to one webhook, keeping their order.
     pub fn pack(deliveries: Vec<Delivery>, most: Packing) -> Vec<Self> {
-        let (mut parcels, mut bytes) = (Vec::<Self>::new(), 0);
-        for delivery in deliveries {
-            let size = delivery.payload.len() + delivery.event.as_str().len() + BYTES_FOR_AN_EVENT;
-            bytes += size;
-            match parcels.last_mut().filter(|last| last.deliveries.len() < most.deliveries && bytes <= most.bytes) {
-                Some(parcel) => parcel.deliveries.push(delivery),
-                None => {
-                    parcels.push(delivery.into());
-                    bytes = size;
-                }
-            }
-        }
-        parcels
+        // The first line gives one origin for all.
+        let chunks = most.chunks(deliveries, Delivery::size);
+        let alike = chunks.iter().flat_map(|chunk| chunk.chunk_by(|first, second| first.origin == second.origin));
+        alike.map(|deliveries| Self { deliveries: deliveries.to_vec(), other_webhooks: Vec::new() }).collect()
     }
 
     /// One copy of an event for all of `webhooks`, if there are any.
-    pub fn for_all(event: &Event, webhooks: &[WebhookId]) -> Option<Self> {
+    pub fn for_all(event: &Event, origin: Origin, webhooks: &[WebhookId]) -> Option<Self> {
         let (first, others) = webhooks.split_first()?;
-        Some(Self { deliveries: vec![Delivery::first(first.clone(), event)], other_webhooks: others.to_vec() })
+        let delivery = Delivery { origin, ..Delivery::first(first.clone(), event) };
+        Some(Self { deliveries: vec![delivery], other_webhooks: others.to_vec() })
     }
 
     /// The same deliveries in at most `parts` parcels, each for fewer webhooks.
@@ -132,17 +117,23 @@ impl Parcel {
             if head.base64 { STANDARD.decode(rest).map_err(StoreError::undecodable(WHAT))?.into() } else { rest };
         let parcel = match head.v {
             ..=1 => head.delivery.map(|delivery| Delivery { payload: payloads, ..delivery }.into()),
-            2 => Self::unpack(head.webhooks, head.events, payloads),
+            2 => Self::unpack(head, payloads),
             newer => return Err(StoreError::NewerFormat(newer)),
         };
         parcel.ok_or(StoreError::Unreadable(WHAT))
     }
 
-    fn unpack(webhooks: Vec<WebhookId>, events: Vec<Packed>, mut payloads: Bytes) -> Option<Self> {
+    fn unpack(Head { webhooks, events, origin, .. }: Head, mut payloads: Bytes) -> Option<Self> {
         let (webhook, others) = webhooks.split_first()?;
         let delivery = |Packed(event, time, length, attempts, called, failed_url)| {
             let payload = (length <= payloads.len()).then(|| payloads.split_to(length))?;
-            Some(Delivery { attempts, called, failed_url, ..Delivery::new(webhook.clone(), event, time, payload) })
+            Some(Delivery {
+                attempts,
+                called,
+                failed_url,
+                origin,
+                ..Delivery::new(webhook.clone(), event, time, payload)
+            })
         };
         let deliveries: Vec<Delivery> = events.into_iter().map(delivery).collect::<Option<_>>()?;
         (payloads.is_empty() && !deliveries.is_empty()).then(|| Self { deliveries, other_webhooks: others.to_vec() })
@@ -176,7 +167,8 @@ impl Parcel {
             delivery @ Some(_) => Head { v: 1, base64, delivery, ..Head::default() },
             None => {
                 let (webhooks, events) = (self.webhooks().cloned(), self.deliveries.iter().map(packed));
-                Head { v: 2, base64, delivery: None, webhooks: webhooks.collect(), events: events.collect() }
+                let origin = self.deliveries.first().map(|first| first.origin).unwrap_or_default();
+                Head { v: 2, base64, delivery: None, origin, webhooks: webhooks.collect(), events: events.collect() }
             }
         };
         Ok(serde_json::to_string(&head).map_err(StoreError::unencodable(WHAT))? + "\n")

@@ -115,7 +115,8 @@ async fn deliveries_that_our_own_faults_set_aside_become_dead_letters_at_the_nex
     outage.stack.publish_ids(ids(0..25)).await;
     outage.stack.inject("DeliveryQueue", "not a message").await.unwrap();
     outage.stack.drain().await;
-    assert_eq!(outage.stack.depth("FaultQueue").await.unwrap().total(), 26);
+    // Three parcels, and the message that is none.
+    assert_eq!(outage.stack.depth("FaultQueue").await.unwrap().total(), 4);
 
     broken.store(false, Ordering::SeqCst);
     outage.tick().await;

@@ -154,12 +154,14 @@ async fn a_receiver_with_one_worker_gets_one_call_at_a_time_in_order_and_none_ti
 async fn limits_that_one_worker_cannot_reach_are_shared_among_several() {
     // Both ends of every call are in this process.
     rlimit::increase_nofile_limit(8192).unwrap();
-    let rig = Rig::with(json!({"delivery": {"maxConcurrency": 600, "timeoutSeconds": 30}})).await;
+    let stack = TestStack::with(|options| options.workers = false).await;
+    let mut rig = Rig::on(stack, json!({"delivery": {"maxConcurrency": 600, "timeoutSeconds": 30}})).await;
     rig.receiver.answer(Respond::hang());
     // Many entries, so that each worker's shards hold more than its share of the calls.
     for first in (0..2000).step_by(20) {
         rig.stack.publish_ids(first..first + 20).await;
     }
+    rig.stack.restart_with(|options| options.workers = true).await;
     rig.receiver.wait_for(512).await;
     rig.stack.advance(2 * SECOND);
     until("the worker to ask for company", async || rig.stack.logs().contains("more workers")).await;
