@@ -89,9 +89,12 @@ impl<'a> Attempt<'a> {
 
     async fn call_receiver(&mut self) -> Result<(), AttemptError> {
         let Outbound { client, clock, .. } = self.outbound;
-        let url = self.target.urls.get(self.url_index).and_then(Option::as_ref);
+        let head = self.request.head;
+        let url = head.map(|head| &head.destination).or_else(|| self.target.urls.get(self.url_index)?.as_ref());
         let url = url.ok_or_else(|| AttemptError::Connection("the saved URL cannot be read; save it again".into()))?;
-        if let Authentication::OAuth(oauth) = &self.webhook.authentication {
+        if let Authentication::OAuth(oauth) = &self.webhook.authentication
+            && !head.is_some_and(|head| head.skips_authentication)
+        {
             // Boxed, so that the far commoner call without OAuth has a small future.
             let token =
                 Box::pin(self.target.tokens.get(oauth, client, clock, self.deadline, self.options.obey_breaker))
@@ -117,7 +120,7 @@ impl<'a> Attempt<'a> {
     fn headers(&self) -> HeaderMap {
         let Request { id, body, gzipped, .. } = self.request;
         let (timestamp, signature) = self.webhook.signing.sign(id, body, self.outbound.clock.now());
-        let mut headers = self.target.headers.clone();
+        let mut headers = self.request.head.map_or(&self.target.headers, |head| &head.headers).clone();
         for (name, value) in [
             (const { HeaderName::from_static("x-webhook-id") }, id.as_str()),
             (const { HeaderName::from_static("webhook-id") }, id.as_str()),
@@ -140,6 +143,9 @@ impl<'a> Attempt<'a> {
 
     /// The first 1 KiB of something that the receiver sent, less our credentials.
     pub fn excerpt(&self, bytes: &[u8]) -> String {
+        if self.target.hides_answers() && !bytes.is_empty() {
+            return "[hidden: it could echo a secret that the transform reads]".into();
+        }
         let of_token = self.token.iter().map(|token| &token.redactor);
         Redactor::excerpt(of_token.chain([&self.target.redactor]), bytes)
     }

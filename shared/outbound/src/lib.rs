@@ -5,6 +5,7 @@ mod attempt;
 mod client;
 mod error;
 mod pipeline;
+mod preview;
 mod request;
 mod resolver;
 mod target;
@@ -12,6 +13,7 @@ mod test_event;
 mod tls;
 mod token;
 mod token_cache;
+mod transform;
 
 use std::io;
 use std::net::IpAddr;
@@ -26,6 +28,7 @@ use tidings_domain::ids::EventId;
 use tidings_domain::webhook::Webhook;
 
 pub use pipeline::CallOptions;
+pub use preview::{PreviewHeader, RequestPreview};
 pub use test_event::TestReport;
 
 use client::Client;

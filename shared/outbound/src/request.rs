@@ -11,6 +11,7 @@ use tidings_domain::ids::EventId;
 use tidings_domain::webhook::Webhook;
 
 use crate::attempt::Attempt;
+use crate::transform::Head;
 
 /// Higher levels cost much more time than they save bytes.
 const GZIP_LEVEL: Compression = Compression::new(3);
@@ -22,6 +23,8 @@ pub struct Request<'a> {
     policy: Option<&'a BatchPolicy>,
     /// Sent as `X-Webhook-ID` and `webhook-id`: the event's id, or the batch's.
     pub id: EventId,
+    /// What the transform puts in place of the webhook's own URL and headers.
+    pub head: Option<&'a Head>,
     /// What is signed.
     pub body: Bytes,
     /// What is sent in its place, as `Content-Encoding: gzip`.
@@ -35,7 +38,15 @@ impl<'a> Request<'a> {
     pub fn write(webhook: &'a Webhook, events: &'a [Outgoing]) -> Self {
         let Some(policy) = &webhook.delivery.batch else {
             let Outgoing { id, body, .. } = events[0].clone();
-            return Self { events: &events[..1], policy: None, id, body, gzipped: None, answer_limit: None };
+            return Self {
+                events: &events[..1],
+                policy: None,
+                id,
+                head: None,
+                body,
+                gzipped: None,
+                answer_limit: None,
+            };
         };
         let batch = policy.write(events);
         Self {
@@ -44,6 +55,7 @@ impl<'a> Request<'a> {
             gzipped: policy.gzip.then(|| gzip(&batch.body)).flatten(),
             answer_limit: policy.answer_limit(&batch),
             id: batch.id,
+            head: None,
             body: batch.body,
         }
     }

@@ -9,7 +9,9 @@ use parking_lot::Mutex;
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::{Breaker, UrlRotation};
 use tidings_domain::ids::WebhookId;
+use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::{Authentication, Webhook};
+use tidings_transform::Transformer;
 
 use crate::answer::Redactor;
 use crate::client::{Destination, base_headers};
@@ -29,6 +31,7 @@ pub struct Target {
     pub urls: Vec<Option<Destination>>,
     /// The headers that are the same in every call.
     pub headers: HeaderMap,
+    pub transformer: Result<Option<Transformer>, Invalid>,
     pub redactor: Redactor,
     pub tokens: TokenCache,
     state: Mutex<(UrlRotation, Breaker)>,
@@ -62,8 +65,11 @@ impl Target {
         if webhook.options.sensitive_urls {
             urls.iter().flatten().for_each(|destination| redactor.add_url(destination.url()));
         }
+        let secrets = webhook.options.transform.iter().flat_map(|transform| transform.secrets.values());
+        secrets.for_each(|secret| redactor.add(secret.expose()));
         Self {
             modified: webhook.modified,
+            transformer: Transformer::new(webhook),
             urls,
             headers,
             redactor,
@@ -71,6 +77,16 @@ impl Target {
             state: Mutex::new((UrlRotation::new(&webhook.urls), Breaker::default())),
             breaker_cause: Mutex::default(),
         }
+    }
+
+    /// Whether an answer could hold a secret that the transform has made unrecognisable.
+    pub fn hides_answers(&self) -> bool {
+        matches!(&self.transformer, Ok(Some(transformer)) if transformer.hides_answers())
+    }
+
+    /// The index that [`Self::choose_url`] would give now.
+    pub fn peek_url(&self, avoid_urls: &[String], now: Millis) -> usize {
+        self.state.lock().0.peek(avoid_urls, now)
     }
 
     /// The index of the next URL in the rotation, and whether it may be called.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde_json::json;
 use tidings_domain::batch::Outgoing;
+use tidings_domain::delivery::Outcome;
 use tidings_domain::ids::EventId;
 use tidings_domain::webhook::Webhook;
 use utoipa::ToSchema;
@@ -13,6 +14,7 @@ use utoipa::ToSchema;
 use crate::attempt::Attempt;
 use crate::request::Request;
 use crate::target::Target;
+use crate::transform::Transformed;
 use crate::{CallOptions, Outbound};
 
 /// What came of sending a test event.
@@ -50,9 +52,15 @@ impl Outbound {
             "data": {"webhookId": webhook.id, "name": webhook.name},
         });
         let events = [Outgoing { id, time, body: event.to_string().into() }];
-        let request = Request::write(webhook, &events);
         // Not inserted: a configuration that is only being tried must not displace the saved one.
         let target = self.targets.get(webhook).unwrap_or_else(|| Arc::new(Target::new(webhook)));
+        let transformed = Transformed::of(webhook, &target, 0, &events).await;
+        if let Some(sent) = transformed.failed_whole() {
+            let [event] = events;
+            return TestReport::new(webhook, event.id, sent.call, BTreeMap::new());
+        }
+        let mut request = Request::write(webhook, &transformed.events);
+        request.head = transformed.head.as_ref();
         let options = CallOptions { may_call_twice: true, ..CallOptions::default() };
         let attempt = Attempt::begin(self, webhook, &target, 0, &request, options).run().await;
         let outcome = request.read(&attempt, self.clock.now()).call;
@@ -61,11 +69,23 @@ impl Outbound {
         }
 
         let mut header_lists = BTreeMap::<String, Vec<String>>::new();
-        for (name, value) in attempt.response.iter().flat_map(|response| response.headers()) {
+        let shown = attempt.response.iter().filter(|_| !target.hides_answers());
+        for (name, value) in shown.flat_map(|response| response.headers()) {
             header_lists.entry(name.to_string()).or_default().push(attempt.excerpt(value.as_bytes()));
         }
-        TestReport {
-            request_id: request.id.clone(),
+        TestReport::new(webhook, request.id.clone(), outcome, header_lists)
+    }
+}
+
+impl TestReport {
+    fn new(
+        webhook: &Webhook,
+        request_id: EventId,
+        outcome: Outcome,
+        header_lists: BTreeMap<String, Vec<String>>,
+    ) -> Self {
+        Self {
+            request_id,
             url: webhook.shown_url(&outcome.url),
             status_code: outcome.status,
             call_duration_ms: outcome.duration_ms,

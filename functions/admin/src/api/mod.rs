@@ -7,6 +7,7 @@ mod ibm;
 mod keys;
 mod replay;
 mod service;
+mod transform;
 mod trials;
 mod webhooks;
 
@@ -23,6 +24,7 @@ pub(crate) fn router() -> Router<Admin> {
         .merge(keys::router())
         .merge(replay::router())
         .merge(service::router())
+        .merge(transform::router())
         .merge(trials::router())
         .merge(webhooks::router())
 }

@@ -10,6 +10,7 @@ mod dead_letters;
 mod replay;
 mod runs;
 mod search;
+mod transform;
 mod trials;
 mod webhooks;
 
@@ -19,6 +20,7 @@ use tidings_store::Store;
 
 pub use self::replay::Selection;
 pub use self::search::NameSearch;
+pub use self::transform::TransformTrial;
 use crate::routes::Endpoint;
 use crate::{ApiError, Caller};
 

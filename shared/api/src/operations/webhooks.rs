@@ -7,6 +7,7 @@ use futures::TryStreamExt;
 use tidings_domain::ids::WebhookId;
 use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::{Webhook, WebhookView};
+use tidings_transform::Transformer;
 
 use super::{NameSearch, Operations};
 use crate::ApiError;
@@ -87,8 +88,10 @@ impl Operations {
     }
 
     /// Checks a configuration. With `previous`, it keeps that webhook's id, signing keys and omitted secrets.
-    pub(super) fn read_configuration(&self, json: &str, previous: Option<&Webhook>) -> Result<Webhook, Invalid> {
-        Webhook::read(json, previous, &self.store.settings().allowed_networks, self.store.clock().now())
+    pub fn read_configuration(&self, json: &str, previous: Option<&Webhook>) -> Result<Webhook, Invalid> {
+        let webhook = Webhook::read(json, previous, &self.store.settings().allowed_networks, self.store.clock().now())?;
+        Transformer::new(&webhook)?;
+        Ok(webhook)
     }
 
     /// Changes part of a webhook, leaving what another writer changed meanwhile.

@@ -44,13 +44,15 @@ impl Webhook {
     pub fn next_step(&self, attempts_made: u32, ever_called: bool, outcome: &Outcome, jitter: f64) -> Step {
         let Some(reason) = &outcome.failure else { return Step::Done };
         let scheduled_wait = self.delivery.retry_schedule.get(attempts_made.saturating_sub(1) as usize);
+        // An event that is refused without a call was refused by its transform, which can be mended.
+        let was_receivers_fault = outcome.called || ever_called && !outcome.refused_for_good;
         match scheduled_wait.filter(|_| outcome.status != Some(GONE) && !outcome.refused_for_good) {
             Some(&seconds) => {
                 let seconds = f64::from(seconds) * (1.0 + MAX_JITTER * jitter.clamp(0.0, 1.0));
                 let scheduled = Duration::try_from_secs_f64(seconds).unwrap_or(MAX_WAIT);
                 Step::RetryAfter(scheduled.max(outcome.retry_after.unwrap_or_default()).min(MAX_WAIT))
             }
-            None if !self.notification.record_deadletters && (ever_called || outcome.called) => Step::Discard,
+            None if !self.notification.record_deadletters && was_receivers_fault => Step::Discard,
             None => Step::DeadLetter(match &outcome.breaker_cause {
                 Some(cause) if ever_called => format!("{cause} (the breaker then stopped the last attempt)"),
                 Some(cause) => format!("{reason}; the last was {cause}"),

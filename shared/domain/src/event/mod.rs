@@ -25,7 +25,7 @@ pub(crate) use self::keys::KeyId;
 pub(crate) use self::one::Scanned;
 pub use self::repeat::is_same_as_stored;
 pub use self::request::{Publication, read_own, read_publication, read_request};
-pub use self::time::TimeSource;
+pub use self::time::{TimeSource, read_time};
 pub(crate) use self::token::scalar_text;
 pub(crate) use self::values::{Value, Values, Wanted};
 use crate::clock::Millis;

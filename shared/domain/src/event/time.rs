@@ -39,6 +39,11 @@ impl TimeSource {
     }
 }
 
+/// The instant that `json` would stand for as an event's `time`.
+pub fn read_time(json: &str) -> Option<Millis> {
+    read(json).map(|(instant, _)| instant)
+}
+
 /// Reads the JSON of a `time`: epoch time from seconds to nanoseconds, as a number or a string, or a date-time.
 pub(super) fn read(json: &str) -> Option<(Millis, TimeSource)> {
     let text = scalar_text(json).filter(|text| text.starts_with(|first: char| first.is_ascii_digit()))?;

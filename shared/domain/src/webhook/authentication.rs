@@ -51,7 +51,7 @@ impl Authentication {
     }
 
     /// Whether this sends a header called `name`.
-    pub(super) fn sets(&self, name: &str) -> bool {
+    pub fn sets(&self, name: &str) -> bool {
         match self {
             Self::Basic(_) | Self::OAuth(_) => name.eq_ignore_ascii_case("authorization"),
             _ => self.headers().iter().any(|header| header.is(name)),

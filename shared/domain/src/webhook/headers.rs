@@ -4,6 +4,7 @@ use http::{HeaderName, HeaderValue};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::Webhook;
 use crate::reader::{Fields, Invalid, Kind, Node};
 use crate::settings::{Declaration, ReadContext, Secret, Setting, Shape};
 
@@ -51,6 +52,31 @@ impl Header {
     }
 }
 
+/// Whether neither a webhook nor its transform may set this header.
+pub fn is_reserved_header(name: &HeaderName) -> bool {
+    RESERVED.contains(&name.as_str())
+}
+
+/// Whether a `Content-Type` is `application/json` or `application/*+json`, with any parameters.
+pub fn is_json_media_type(content_type: &str) -> bool {
+    let media_type = content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
+    media_type.strip_prefix("application/").is_some_and(|subtype| subtype == "json" || subtype.ends_with("+json"))
+}
+
+/// Without a transform the body is JSON, and no header may say otherwise.
+pub(super) fn check_content_type(webhook: &Webhook) -> Result<(), Invalid> {
+    let lists = [("headers", &webhook.headers[..]), ("authentication.header.values", webhook.authentication.headers())];
+    for (list, headers) in lists.into_iter().filter(|_| webhook.options.transform.is_none()) {
+        let is_not_json = |header: &Header| header.is("content-type") && !is_json_media_type(header.value.expose());
+        if let Some(index) = headers.iter().position(is_not_json) {
+            let problem =
+                "must be application/json or application/*+json, unless a transform gives the body as a string";
+            return Err(Invalid::at(&format!("{list}[{index}].value"), problem));
+        }
+    }
+    Ok(())
+}
+
 /// The shape of a list of at least `least` headers.
 pub(super) fn list_shape(least: usize) -> Shape {
     Shape::list(Shape::Object(declaration), least..=MAX_HEADERS)
@@ -96,7 +122,7 @@ impl HeaderReader<'_> {
         let key = fields.require("key")?.string()?.trim().to_owned();
         let name = HeaderName::try_from(&key)
             .map_err(|_| fields.invalid("key", "is not a header name: use letters, digits and hyphens"))?;
-        if RESERVED.contains(&name.as_str()) {
+        if is_reserved_header(&name) {
             return Err(
                 fields.invalid("key", format_args!("is {key}, a reserved header that cannot be set: remove it"))
             );
@@ -105,7 +131,7 @@ impl HeaderReader<'_> {
         let sensitive = ALWAYS_SENSITIVE.contains(&name.as_str()) || asked.unwrap_or(self.sensitive_by_default);
 
         if let Some(node) = fields.get("value") {
-            return Ok(Header { value: read_value(node, &name)?, key, sensitive });
+            return Ok(Header { value: read_value(node)?, key, sensitive });
         }
         match self.saved.iter().find(|saved| saved.is(&key)) {
             Some(saved) if !saved.sensitive => Ok(Header { key, value: saved.value.clone(), sensitive }),
@@ -120,7 +146,7 @@ impl HeaderReader<'_> {
     }
 }
 
-fn read_value(node: &Node, name: &HeaderName) -> Result<Secret, Invalid> {
+fn read_value(node: &Node) -> Result<Secret, Invalid> {
     let value =
         if matches!(node.kind(), Kind::Number | Kind::Boolean) { node.json().to_owned() } else { node.string()? };
     let value = value.trim_matches([' ', '\t']);
@@ -136,10 +162,6 @@ fn read_value(node: &Node, name: &HeaderName) -> Result<Secret, Invalid> {
     }
     if HeaderValue::try_from(value).is_err() {
         return Err(node.invalid("holds a line break or another control character: remove it"));
-    }
-    let media_type = value.split(';').next().unwrap_or_default().trim();
-    if name == http::header::CONTENT_TYPE && !media_type.eq_ignore_ascii_case("application/json") {
-        return Err(node.invalid("must be application/json, as Content-Type is reserved: remove this header"));
     }
     Ok(value.to_owned().into())
 }

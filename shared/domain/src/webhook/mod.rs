@@ -11,6 +11,7 @@ mod read;
 mod sensitive_urls;
 #[cfg(test)]
 pub(crate) mod tests;
+mod transform;
 mod urls;
 mod view;
 
@@ -22,13 +23,14 @@ pub use crate::settings::Secret;
 pub use crate::signing::{RotationInput, SigningKeys};
 pub use authentication::{Authentication, AuthenticationType};
 pub use basic::Basic;
-pub use headers::Header;
+pub use headers::{Header, is_json_media_type, is_reserved_header};
 pub use metadata::Metadata;
 pub use oauth::{OAuth, OAuthView, TokenAuthMethod};
 pub use options::{Options, OptionsView};
 pub use policy::{AttemptLog, DeliveryPolicy, DeliveryView, FlushPolicy, FlushView, Notification, NotificationView};
 pub use read::WebhookInput;
 pub use sensitive_urls::looks_like_credential;
+pub use transform::{Transform, TransformView};
 pub use view::{
     AuthenticationView, BasicView, HeaderAuthenticationView, HeaderView, MetadataView, Visibility, WebhookView,
 };
@@ -84,6 +86,12 @@ impl fmt::Debug for Webhook {
 }
 
 impl Webhook {
+    /// The `Content-Type` that its own headers give, if they do.
+    pub fn custom_content_type(&self) -> Option<&str> {
+        let mut headers = self.headers.iter().chain(self.authentication.headers());
+        headers.find(|header| header.is("content-type")).map(|header| header.value.expose())
+    }
+
     /// Whether an answer with this status is a success.
     pub fn expects(&self, status: u16) -> bool {
         if self.expected_status.is_empty() {

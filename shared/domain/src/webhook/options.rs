@@ -1,5 +1,6 @@
-//! The plain settings that stand at the top of a webhook's configuration, beside `name` and `urls`.
+//! The settings that stand at the top of a webhook's configuration, beside `name` and `urls`.
 
+use super::Transform;
 use crate::settings::{Rule, block};
 
 block! {
@@ -10,5 +11,10 @@ block! {
         /// origin, and sending that back keeps the saved URL.
         #[setting("sensitiveUrls", Rule::boolean())]
         sensitive_urls: bool = false,
+
+        /// Reshapes the request for each event.
+        #[setting("transform", Transform::rule())]
+        #[view(skip_serializing_if = "Option::is_none")]
+        transform: Option<Transform> = None,
     }
 }

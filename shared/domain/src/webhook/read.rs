@@ -66,7 +66,6 @@ impl Webhook {
             Setting::new("metadata", Shape::Object(Metadata::declaration), ""),
             Setting::new("id", Shape::Any, "Ignored."),
             Setting::new("references", Shape::Any, "Ignored."),
-            Setting::unbuilt("transform"),
             Setting::unbuilt("resources"),
         ];
         settings.extend(Options::declaration().settings);
@@ -123,6 +122,7 @@ impl Webhook {
         if let Some(batch) = &webhook.delivery.batch {
             batch.check_expected_status(&webhook.expected_status)?;
         }
+        headers::check_content_type(&webhook)?;
         // A release that adds a setting makes every webhook larger. One at the limit must stay editable.
         let is_too_large = webhook.size() > MAX_BYTES && previous.is_none_or(|old| webhook.size() > old.size());
         if is_too_large { Err(too_large()) } else { Ok(webhook) }

@@ -35,8 +35,9 @@ pub type Response = http::Response<hyper::body::Incoming>;
 /// Follows no redirect and uses no proxy: either would lead to an address that the guard has not seen.
 type HttpClient = legacy::Client<Connector, Full<Bytes>>;
 
-/// A URL, in the forms that a request needs.
+/// A method and a URL, in the forms that a request needs.
 pub struct Destination {
+    method: Method,
     url: Url,
     uri: Uri,
     host: HeaderValue,
@@ -44,9 +45,16 @@ pub struct Destination {
 
 impl Destination {
     pub fn parse(text: &str) -> Option<Self> {
-        let url = Url::parse(text).ok()?;
+        Self::new(Method::POST, Url::parse(text).ok()?)
+    }
+
+    pub fn new(method: Method, url: Url) -> Option<Self> {
         let host = HeaderValue::from_str(&url[Position::BeforeHost..Position::AfterPort]).ok()?;
-        Some(Self { uri: url.as_str().parse().ok()?, host, url })
+        Some(Self { method, uri: url.as_str().parse().ok()?, host, url })
+    }
+
+    pub fn method(&self) -> &Method {
+        &self.method
     }
 
     pub fn url(&self) -> &Url {
@@ -94,7 +102,7 @@ impl Client {
         Self { allowed, pool, unpooled: build(&connector, 0), connector, clock }
     }
 
-    /// Posts `body` and waits, without a time limit of its own, for the head of the answer.
+    /// Sends `body` and waits, without a time limit of its own, for the head of the answer.
     ///
     /// `headers` is called for each try, so that the usual single try copies nothing.
     pub async fn post(
@@ -109,7 +117,7 @@ impl Client {
         }
         let request = || {
             let mut request = Request::new(Full::new(body.clone()));
-            *request.method_mut() = Method::POST;
+            *request.method_mut() = destination.method.clone();
             *request.uri_mut() = destination.uri.clone();
             *request.headers_mut() = headers();
             request.headers_mut().insert(HOST, destination.host.clone());

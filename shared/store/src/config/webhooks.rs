@@ -1,5 +1,11 @@
 //! Webhooks, each encrypted whole so that no secret in any field is stored in the clear.
+//!
+//! Release 0.1.0 skips the settings that it does not know, and runs beside this one during a
+//! deployment or after a rollback. A webhook that it would send the wrong requests for is therefore
+//! stored as paused, so that it keeps the events as dead letters. The item's attribute `unpaused`,
+//! which it never reads, tells later releases otherwise.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
@@ -16,6 +22,7 @@ use crate::compress::{deflate, inflate};
 use crate::{Store, StoreError};
 
 const PARTITION: &str = "webhooks";
+const UNPAUSED: &str = "unpaused";
 
 /// The webhooks. Every read shows every write that was answered before it.
 #[derive(Clone, Copy)]
@@ -127,9 +134,14 @@ impl<'a> Webhooks<'a> {
         limits::check(head)?;
 
         let id = &webhook.id;
-        let plain = deflate(&serde_json::to_vec(webhook).map_err(&unwritable)?)?;
+        let (mut stored, mut item) = (Cow::Borrowed(webhook), key(id));
+        if is_beyond_first_release(webhook) && !webhook.delivery.paused {
+            stored.to_mut().delivery.paused = true;
+            item = item.with_number(UNPAUSED, 1);
+        }
+        let plain = deflate(&serde_json::to_vec(&stored).map_err(&unwritable)?)?;
         let sealed = self.store.inner.secrets.seal(id.as_str(), plain).await?;
-        let mut puts = vec![key(id).with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
+        let mut puts = vec![item.with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
         let mut deletes = Vec::new();
         if webhook.notification.enabled {
             puts.push(matcher::item(webhook, &interests)?);
@@ -142,11 +154,11 @@ impl<'a> Webhooks<'a> {
     async fn load(self, id: &WebhookId) -> Result<Option<Loaded<Webhook>>, StoreError> {
         let Some(item) = self.config().table.get(key(id)).await? else { return Ok(None) };
         let json = self.decrypt(&item).await?;
-        Ok(Some(Loaded { record: parse(&json)?.into(), bytes: memory_when_parsed(&json) }))
+        Ok(Some(Loaded { record: parse(&item, &json)?.into(), bytes: memory_when_parsed(&json) }))
     }
 
     async fn open(self, item: &Item) -> Result<Webhook, StoreError> {
-        parse(&self.decrypt(item).await?)
+        parse(item, &self.decrypt(item).await?)
     }
 
     async fn decrypt(self, item: &Item) -> Result<Vec<u8>, StoreError> {
@@ -168,8 +180,15 @@ fn key(id: &WebhookId) -> Item {
     Item::key(PARTITION, id.as_str())
 }
 
-fn parse(json: &[u8]) -> Result<Webhook, StoreError> {
-    serde_json::from_slice(json).map_err(StoreError::bad_json("webhook"))
+fn is_beyond_first_release(webhook: &Webhook) -> bool {
+    webhook.options.transform.is_some() || webhook.delivery.batch.is_some()
+}
+
+/// `json` is the decrypted body of `item`.
+fn parse(item: &Item, json: &[u8]) -> Result<Webhook, StoreError> {
+    let mut webhook: Webhook = serde_json::from_slice(json).map_err(StoreError::bad_json("webhook"))?;
+    webhook.delivery.paused &= !item.attributes.contains_key(UNPAUSED);
+    Ok(webhook)
 }
 
 /// An upper estimate. A list of short values takes many times its text, so members and lists are counted too.

@@ -12,6 +12,7 @@ mod sensitive_urls;
 mod signatures;
 mod socket;
 mod tls;
+mod transforms;
 mod wire;
 
 use std::net::Ipv4Addr;

@@ -118,7 +118,7 @@ fn a_refusal_names_the_field_and_the_cause() {
         (json!({"urls": ["http://0xa000001/"]}), "urls[0] is refused: 10.0.0.1 is a private address"),
         (json!({"type": "realtime"}), "type is \"realtime\", a kind of IBM Verify's that is not built"),
         (json!({"purpose": ["mfa"]}), "purpose[0] must be one of"),
-        (json!({"transform": {"outgoing": "x"}}), "transform is a feature of IBM Verify's that is not built"),
+        (json!({"transform": {"incoming": "x"}}), "transform.incoming is a feature of IBM Verify's that is not built"),
         (json!({"resources": {"a": {"suffix": "/a"}}}), "resources is a feature"),
         (json!({"authentication": {"jwt": {"alg": "HS256"}}}), "authentication.jwt is a feature"),
         (json!({"authentication": {"type": "mtls"}}), "authentication.type names a kind"),
