@@ -16,6 +16,8 @@ mod replay;
 mod serve;
 mod signals;
 mod terminal;
+mod transform;
+mod tried_event;
 mod webhook;
 mod why;
 

@@ -5,7 +5,7 @@ use clap::Subcommand;
 
 use crate::client::Client;
 use crate::terminal::Format;
-use crate::{check, dead_letters, events, keys, matching, publish, replay, webhook, why};
+use crate::{check, dead_letters, events, keys, matching, publish, replay, transform, webhook, why};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -19,6 +19,8 @@ pub enum Command {
     Events(events::Command),
     /// Show which clauses an event passes, without delivering it
     Match(matching::MatchArgs),
+    /// Show the request that an event would become, without delivering it
+    Transform(transform::TransformArgs),
     /// Explain what became of one event at one webhook
     Why(why::WhyArgs),
     /// See, redeliver and delete what could not be delivered
@@ -39,6 +41,7 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
         Command::Publish(args) => publish::run(client, args, format).await,
         Command::Events(command) => events::run(client, command, format).await,
         Command::Match(args) => matching::run(client, args, format).await,
+        Command::Transform(args) => transform::run(client, args, format).await,
         Command::Why(args) => why::run(client, args, format).await,
         Command::Deadletters(command) => dead_letters::run(client, command, format).await,
         Command::Replay(args) => replay::run(client, args, format).await,

@@ -132,6 +132,20 @@ class ConsoleTest(unittest.TestCase):
         clauses = self.server.call("GET", WEBHOOKS)["webhooks"][0]["notification"]["interests"][0]["clauses"]
         self.assertEqual([clause["value"] for clause in clauses], ["login", "federation"])
 
+    def test_the_preview_of_a_transform_follows_the_typing_and_keeps_markup_text(self) -> None:
+        self.server.call("POST", "/v1.0/events", {"id": "e1", "user": "a/b", "note": MARKUP})
+        page = self.sign_in()
+        page.goto("/console/webhooks/new")
+        page.get_by_role("heading", name="Transform").click()
+        preview, expression = page.locator("#preview"), page.get_by_label("Expression")
+        expect(preview).to_contain_text("POST https://example.com/hook")
+        expression.fill('{"path": "/users/" + body.user, "body": body.note')
+        expect(preview).to_contain_text("wrong at line 1")
+        expression.press_sequentially("}")
+        expect(preview).to_contain_text("POST https://example.com/users/a%2Fb")
+        expect(preview).to_contain_text(MARKUP)
+        expect(expression).to_be_focused()
+
     def test_a_browser_sends_back_an_untouched_form_without_altering_the_webhook(self) -> None:
         odd = ' "a"\r\n\tb\0\x7f\x85\u2028 &amp; 😀 '
         clauses = [{"key": odd, "values": [odd, "", 7, True]}, {"key": "a", "match": "exists"}]

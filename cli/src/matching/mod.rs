@@ -2,7 +2,7 @@
 
 mod explanation;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::Args;
 use console::style;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -11,9 +11,8 @@ use serde_json::value::RawValue;
 
 pub use self::explanation::Explanation;
 use crate::client::{self, Client};
-use crate::events;
-use crate::input::{Charset, Source};
 use crate::terminal::{Format, Text, counted, hint, json, say};
+use crate::tried_event::EventArgs;
 use crate::webhook::{self, ClauseFlags, Interest};
 
 const ASKED_AT_ONCE: usize = 8;
@@ -28,26 +27,17 @@ const EXAMPLES: &str = r#"Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct MatchArgs {
-    /// A file with one event; `-` for standard input; or the JSON itself
-    #[arg(value_name = "FILE", required_unless_present = "event", value_hint = clap::ValueHint::FilePath)]
-    source: Option<Source>,
-    /// Take a stored event in place of a file
-    #[arg(long, value_name = "EVENT_ID", conflicts_with = "source")]
-    event: Option<String>,
+    #[command(flatten)]
+    event: EventArgs,
     /// The name or id of the webhook to try [default: all of them]
     #[arg(long, short, conflicts_with = "ClauseFlags")]
     webhook: Option<String>,
     #[command(flatten)]
     clauses: ClauseFlags,
-    #[command(flatten)]
-    charset: Charset,
 }
 
 pub async fn run(client: &Client, args: MatchArgs, format: Format) -> Result<()> {
-    let event = match (&args.source, &args.event) {
-        (Some(source), _) => only_event(source, args.charset)?,
-        (None, id) => events::require(client, id.as_deref().unwrap_or_default()).await?,
-    };
+    let event = args.event.read(client).await?;
     let (explanation, interests, subject) = match &args.webhook {
         Some(name) => {
             let webhook = webhook::find(client, name).await?;
@@ -67,15 +57,6 @@ pub async fn run(client: &Client, args: MatchArgs, format: Format) -> Result<()>
     }
     print(&explanation, &interests, &subject);
     Ok(())
-}
-
-fn only_event(source: &Source, charset: Charset) -> Result<String> {
-    let mut objects = source.objects_in(source.open()?, charset)?;
-    let Some(event) = objects.next().transpose()? else { bail!("{} holds no event", source.name()) };
-    if let Some(second) = objects.next().transpose()? {
-        bail!("{}: a second event starts here, and `match` explains one at a time", second.place);
-    }
-    Ok(event.json)
 }
 
 fn describe(webhook: &webhook::Webhook) -> String {

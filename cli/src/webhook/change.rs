@@ -41,7 +41,7 @@ pub struct CreateArgs {
     #[arg(long, conflicts_with = "subject")]
     name: Option<String>,
     /// A JSON file with the whole configuration, as the API takes it; `-` for standard input
-    #[arg(long, short, conflicts_with_all = ["subject", "name", GROUP, "ClauseFlags"])]
+    #[arg(long, short, conflicts_with_all = ["subject", "name", GROUP, "ClauseFlags", "Expression"])]
     #[arg(value_hint = clap::ValueHint::FilePath)]
     file: Option<Source>,
     #[command(flatten)]

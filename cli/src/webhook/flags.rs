@@ -7,14 +7,17 @@ use serde_json::{Value, json};
 use super::clauses::ClauseFlags;
 use super::configuration::with_setting;
 use super::setting_flags::{FLAGS, GROUP, SettingFlags};
+use super::transform_flags::TransformFlags;
 
 /// Where each flag of this file lands in the configuration. The server's refusals start with these paths.
-const PATHS: [(&str, &str); 6] = [
+const PATHS: [(&str, &str); 8] = [
     ("name", "the name"),
     ("urls", "--url"),
     ("headers", "--header"),
     ("authentication.header", "--secret-header"),
     ("authentication.basic", "--basic"),
+    ("transform.outgoing", "--transform"),
+    ("transform.secrets", "--transform-secret"),
     ("notification.interests", "--include or --exclude"),
 ];
 
@@ -50,6 +53,8 @@ pub struct Settings {
     basic: Option<(String, String)>,
     #[command(flatten)]
     plain: SettingFlags,
+    #[command(flatten)]
+    transform: TransformFlags,
 }
 
 impl Settings {
@@ -71,7 +76,7 @@ impl Settings {
 
     /// The path and the value of each setting that was given.
     fn changes(&self) -> Vec<(&'static str, Value)> {
-        let mut changes = self.plain.0.clone();
+        let mut changes = [self.plain.0.clone(), self.transform.changes()].concat();
         if !self.urls.is_empty() {
             changes.push(("urls", json!(self.urls)));
         }

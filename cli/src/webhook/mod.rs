@@ -10,6 +10,7 @@ mod flags;
 mod model;
 mod setting_flags;
 mod show;
+mod transform_flags;
 mod update;
 mod versions;
 
@@ -20,6 +21,7 @@ pub use self::activity::{Attempt, attempts_of};
 pub use self::clauses::{ClauseFlags, Interest};
 pub use self::find::{all, find};
 pub use self::model::{WEBHOOKS, Webhook};
+pub use self::transform_flags::Expression;
 use crate::client::Client;
 use crate::input::{Charset, Source};
 use crate::terminal::{Format, Limit};

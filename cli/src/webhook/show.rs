@@ -4,7 +4,7 @@ use anyhow::Result;
 use console::style;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::IgnoredAny;
-use tidings_domain::webhook::looks_like_credential;
+use tidings_domain::webhook::{TransformView, looks_like_credential};
 
 use super::backlog::Backlog;
 use super::find::search;
@@ -76,6 +76,7 @@ pub async fn show(client: &Client, webhook: &Webhook, format: Format) -> Result<
     if let Some(authentication) = &webhook.authentication {
         field("Authentication", &authentication.kind);
     }
+    transform(webhook);
     delivery(webhook);
     field("Recovery", recovery(webhook));
     suggest_sensitive_urls(webhook);
@@ -96,6 +97,17 @@ pub fn routing(webhook: &Webhook) {
     for interest in &webhook.notification.interests {
         field("Interest", &interest.name);
         interest.clauses.iter().for_each(|clause| field("", format!("  {clause}")));
+    }
+}
+
+fn transform(webhook: &Webhook) {
+    let json = member(webhook.json.get(), "transform");
+    let Some(transform) = json.and_then(|json| serde_json::from_str::<TransformView>(json).ok()) else { return };
+    for (index, line) in transform.outgoing.lines().enumerate() {
+        field(if index == 0 { "Transform" } else { "" }, safe(&line.replace('\t', "  ")));
+    }
+    for name in transform.secrets.keys() {
+        field("Secret", format!("{}: (hidden)", safe(name)));
     }
 }
 

@@ -29,7 +29,7 @@ pub struct UpdateArgs {
     /// The webhook's name or id; or, with no setting flag, files as `apply` takes them
     #[arg(value_name = "WEBHOOK", required_unless_present = "file")]
     subjects: Vec<OsString>,
-    #[arg(long, short, hide = true, conflicts_with_all = [GROUP, "ClauseFlags"])]
+    #[arg(long, short, hide = true, conflicts_with_all = [GROUP, "ClauseFlags", "Expression"])]
     file: Vec<Source>,
     #[command(flatten)]
     charset: Charset,

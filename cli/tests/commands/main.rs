@@ -10,4 +10,5 @@ mod listen;
 mod proxy;
 mod publish;
 mod support;
+mod transforms;
 mod webhooks;

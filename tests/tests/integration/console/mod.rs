@@ -6,3 +6,4 @@ mod editing;
 mod events;
 mod pages;
 mod parity;
+mod transform;

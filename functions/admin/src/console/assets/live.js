@@ -1,11 +1,11 @@
-// Keeps a run's progress moving, and renews the page's figures when the run ends. Nothing else needs a script.
+// Keeps a run's progress moving, and renews the page's figures when the run ends.
 "use strict";
 
 const PAUSE_MS = 1000;
 
-async function load(url) {
+async function load(url, options = {}) {
   // A redirect means that the session has ended.
-  const response = await fetch(url, { redirect: "error" });
+  const response = await fetch(url, { redirect: "error", ...options });
   if (!response.ok) throw new Error(`${url} answered ${response.status}`);
   return new DOMParser().parseFromString(await response.text(), "text/html");
 }

@@ -7,7 +7,7 @@ use tidings_domain::interest::Interest;
 use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::{Authentication, Visibility, Webhook};
 
-use super::interests;
+use super::{interests, transform};
 use crate::console::form::Form;
 use crate::console::view::fields;
 
@@ -44,6 +44,7 @@ pub fn json(form: &Form, saved: Option<&Webhook>) -> Result<String, Invalid> {
     rest["urls"] = form.get("urls").lines().filter(|line| !line.trim().is_empty()).collect();
     rest["headers"] = headers(form, "headers", saved).into();
     rest["authentication"] = authentication(form, saved, &rest["authentication"]);
+    rest["transform"] = transform::read(form, saved)?;
     for field in fields::all().filter(|field| applies(field.path, form)) {
         let place = field.path.split('.').fold(&mut rest, |object, name| &mut object[name]);
         *place = field.parse(form.get(field.path));

@@ -8,6 +8,8 @@ mod controls;
 mod interests;
 mod page;
 mod prefill;
+mod preview;
+mod transform;
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -16,7 +18,6 @@ use tidings_api::operations::Operations;
 use tidings_api::precondition::{IfMatch, PRECONDITION_FAILED};
 use tidings_api::{ApiError, routes};
 use tidings_domain::webhook::Webhook;
-use tidings_outbound::Outbound;
 
 use self::page::Feedback;
 use super::form::Form;
@@ -46,7 +47,7 @@ pub async fn show_saved(session: Session, operations: Operations, PathWebhook(we
 
 pub async fn submit_new(State(admin): State<Admin>, session: Session, operations: Operations, form: Form) -> Answer {
     operations.authorize(&routes::webhooks::CREATE)?;
-    submit(&admin.outbound, &operations, session, None, form).await
+    submit(&admin, &operations, session, None, form).await
 }
 
 pub async fn submit_saved(
@@ -57,18 +58,18 @@ pub async fn submit_saved(
     form: Form,
 ) -> Answer {
     operations.authorize(&routes::webhooks::REPLACE)?;
-    submit(&admin.outbound, &operations, session, Some(&webhook), form).await
+    submit(&admin, &operations, session, Some(&webhook), form).await
 }
 
 /// Whatever goes wrong, the form comes back with all that was typed, unless its webhook is gone.
 async fn submit(
-    outbound: &Outbound,
+    admin: &Admin,
     operations: &Operations,
     session: Session,
     saved: Option<&Webhook>,
     mut form: Form,
 ) -> Answer {
-    let (status, feedback) = match (press(outbound, operations, saved, &mut form).await, saved) {
+    let (status, feedback) = match (press(admin, operations, saved, &mut form).await, saved) {
         (Ok(Outcome::Saved(address)), _) => return Ok(Redirect::to(&address).into_response()),
         (Ok(Outcome::Shown(feedback)), _) => (StatusCode::OK, feedback),
         (Err(error), _) if error.status == StatusCode::NOT_FOUND => return Err(error.into()),
@@ -97,7 +98,7 @@ fn changed_meanwhile(saved: &Webhook, form: &Form) -> String {
 
 /// Does what the button named in `do` asks for.
 async fn press(
-    outbound: &Outbound,
+    admin: &Admin,
     operations: &Operations,
     saved: Option<&Webhook>,
     form: &mut Form,
@@ -112,8 +113,9 @@ async fn press(
             let explained = operations.match_interests(form.get("event").as_bytes(), &interests);
             feedback.trial = Some(view::interests::trial(explained, &interests));
         }
+        ("preview", _) => feedback.preview = Some(preview::render(&admin.store, operations, saved, form).await?),
         ("test", _) => {
-            let report = operations.pretest(outbound, &configuration::json(form, saved)?, saved).await?;
+            let report = operations.pretest(&admin.outbound, &configuration::json(form, saved)?, saved).await?;
             feedback.test = Some(parts::test_report(&report));
         }
         _ => return save(operations, form, saved).await.map(Outcome::Saved),

@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 use tidings_domain::webhook::{Authentication, Webhook, looks_like_credential};
 
-use super::builder;
 use super::configuration::{AUTHENTICATION_HEADERS, has_secret_header};
 use super::controls::{Controls, Typing};
+use super::{builder, transform};
 use crate::console::form::Form;
 use crate::console::problem::Answer;
 use crate::console::session::Session;
@@ -13,7 +13,7 @@ use crate::console::view::fields::{self, Control, Field};
 use crate::console::view::layout::{self, Tab};
 use crate::console::view::{interests, links, parts};
 
-const KEPT: &str = "Saved: leave blank to keep it";
+pub const KEPT: &str = "Saved: leave blank to keep it";
 
 /// What came of the button that was pressed.
 #[derive(Default)]
@@ -22,6 +22,7 @@ pub struct Feedback {
     pub focus: String,
     pub complaint: Option<String>,
     pub trial: Option<Markup>,
+    pub preview: Option<Markup>,
     pub test: Option<Markup>,
 }
 
@@ -46,6 +47,7 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
         (section("Interests", interests_hint, builder::interests(controls)))
         (section("Try an event", trial_hint, interests::try_box(form.get("event"), feedback.trial)))
         (section("Authentication", authentication_hint, authentication(controls, saved)))
+        (transform::section(controls, saved, feedback.preview))
         (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
         (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], group(controls, fields::DELIVERY)))
         (folded(controls, "Batches", &["delivery.batch"], group(controls, fields::BATCHES)))

@@ -4,7 +4,7 @@ use serde_json::Value;
 use tidings_domain::webhook::{AuthenticationView, HeaderView, Visibility, Webhook};
 
 use super::configuration::AUTHENTICATION_HEADERS;
-use super::interests;
+use super::{interests, transform};
 use crate::console::form::Form;
 use crate::console::view::fields;
 
@@ -26,6 +26,7 @@ pub fn of(webhook: &Webhook) -> Form {
     form.set("metadata.properties", webhook.metadata.properties.as_ref().map_or("", |properties| properties.get()));
     headers(&mut form, "headers", &view.headers);
     authentication(&mut form, &view.authentication);
+    view.options.transform.iter().for_each(|shown| transform::write(&mut form, shown));
     interests::write(&mut form, &view.notification.interests);
     form
 }

@@ -31,6 +31,14 @@ pub fn card(webhook: &Webhook, view: &WebhookView, session: Session) -> Markup {
                 }
                 (delivery(view))
             }
+            @if let Some(transform) = &view.options.transform {
+                dl.facts {
+                    dt { "Transform" } dd { pre { (transform.outgoing) } }
+                    @if !transform.secrets.is_empty() {
+                        dt { "Its secrets" } dd { @for name in transform.secrets.keys() { code { (name) } " " } }
+                    }
+                }
+            }
         }
     }
 }
