@@ -53,6 +53,9 @@ pub const FLAGS: &[Flag] = &[
         .help("How many dead letters a run redelivers at once"),
     Flag::switch("probe-when-down", "notification.deadletters.probeWhenDown")
         .help("While the receiver is down, try a dead letter now and then, so that it heals without new events"),
+    Flag::value("order-by", "KEY", "delivery.orderBy")
+        .help("Deliver events that have the same value at this key one at a time and in order, or `none`")
+        .shown("Order", "kept for each value of {}"),
     Flag::switch("skip-refused", "notification.deadletters.skipRefused")
         .help("Let a run go on past dead letters that the receiver refuses with 400, 409, 413 or 422")
         .shown("Refusals", "a run skips refused letters, and keeps them"),

@@ -29,6 +29,8 @@ impl Outlook {
         let policy = &webhook.notification.deadletters;
         let interval = Millis::from(policy.flush_interval_mins) * MINUTE;
         let interval_ends = last.and_then(|run| run.last_automatic).map(|began| began + interval);
+        // Under `orderBy` new events wait behind the letters, so no call would ever show that the receiver is back.
+        let probes = policy.probe_when_down || webhook.delivery.order_by.is_some();
         if last.is_some_and(|run| run.is_running(now)) {
             Self::Running
         } else if webhook.delivery.paused {
@@ -37,7 +39,7 @@ impl Outlook {
             Self::Disabled
         } else if !policy.auto_flush_enabled {
             Self::AutomaticRunsOff
-        } else if !(health.takes_deliveries || policy.probe_when_down) {
+        } else if !(health.takes_deliveries || probes) {
             Self::AwaitsHealth(health.status)
         } else {
             interval_ends.filter(|instant| *instant > now).map_or(Self::Due, Self::NotBefore)

@@ -2,11 +2,12 @@
 //!
 //! | `pk` | `sk` | holds |
 //! |---|---|---|
-//! | `backlog#{webhook}#{0..8}` | `{due}#{sequence}{unique}` | an *entry*: a deflated parcel, and how many deliveries it has |
+//! | `backlog#{webhook}#{0..8}` | `{due}#{name}` | an *entry*: a deflated parcel, and how many deliveries it has |
 //!
 //! An entry is written once and deleted once, and never expires. The roster notes which of its deliveries are done.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
@@ -19,8 +20,9 @@ use crate::compress::{deflate, inflate};
 use crate::queue::{Delayed, Delivery, Packing, Parcel};
 use crate::{Store, StoreError};
 
-/// An entry is nearly always written within this time of the instant that is its `due`.
-pub const LONGEST_WRITE: Millis = SECOND;
+/// An entry is nearly always written within this time of the instant that is its `due`, and an ordered one always.
+pub const LONGEST_WRITE: Millis = 2 * SECOND;
+const TRIES_FOR_A_PROMPT_WRITE: u32 = 3;
 const SHARDS: u32 = 8;
 /// The roster has 128 bits for an entry's deliveries, and an item holds 400 KB.
 const ENTRY: Packing = Packing { deliveries: 100, bytes: 200 << 10 };
@@ -70,6 +72,30 @@ impl<'a> Backlog<'a> {
         self.store.rosters().wake(webhook).await
     }
 
+    /// Like [`add`](Self::add), but so that a worker never reads a delivery before one that was added earlier.
+    pub async fn add_in_order(self, webhook: &WebhookId, deliveries: Vec<Delivery>) -> Result<(), StoreError> {
+        self.store.watchlist().watch(webhook).await?;
+        // One after the other: an entry is due only from an instant at which those before it are there.
+        for parcel in Parcel::pack(deliveries, ENTRY) {
+            self.put_promptly(webhook, &parcel).await?;
+        }
+        self.store.rosters().wake(webhook).await
+    }
+
+    /// A busy worker looks back only a few seconds, so an entry that took longer is written again under a new time.
+    /// It keeps its name, by which the worker knows the copies for one.
+    async fn put_promptly(self, webhook: &WebhookId, parcel: &Parcel) -> Result<(), StoreError> {
+        let name = new_name();
+        for _ in 0..TRIES_FOR_A_PROMPT_WRITE {
+            let due = self.store.now();
+            self.table().put_many(vec![item(webhook, due, &name, parcel)?]).await?;
+            if self.store.now() - due <= LONGEST_WRITE {
+                return Ok(());
+            }
+        }
+        Err(StoreError::TooSlow("writing to an ordered backlog"))
+    }
+
     /// Adds deliveries without asking for a worker, which is right only for the worker itself.
     pub async fn put(self, webhook: &WebhookId, deliveries: Vec<Delayed>) -> Result<(), StoreError> {
         let now = self.store.now();
@@ -81,10 +107,7 @@ impl<'a> Backlog<'a> {
         let mut items = Vec::new();
         for (due, deliveries) in by_due {
             for parcel in Parcel::pack(deliveries, ENTRY) {
-                let sequence = SEQUENCE.fetch_add(1, Ordering::Relaxed);
-                let item = key(webhook, &format!("{}#{sequence:08x}{}", sortable(due), unique_suffix()));
-                let item = item.with_number("deliveries", parcel.delivery_count() as i64);
-                items.push(item.with_bytes("body", deflate(&parcel.to_bytes()?)?));
+                items.push(item(webhook, due, &new_name(), &parcel)?);
             }
         }
         self.table().put_many(items).await
@@ -108,8 +131,22 @@ impl<'a> Backlog<'a> {
 
     /// When the first entry is due, if there is one.
     pub async fn earliest(self, webhook: &WebhookId) -> Result<Option<Millis>, StoreError> {
-        let mut items = self.items(webhook, Share::WHOLE, |query| query.only("v, sk").first_page(1));
-        items.try_next().await?.as_ref().map(due_of).transpose()
+        self.earliest_but(webhook, &HashSet::new()).await
+    }
+
+    /// When the first entry is due whose key is not among `known`, if there is one.
+    pub async fn earliest_but(
+        self,
+        webhook: &WebhookId,
+        known: &HashSet<Arc<str>>,
+    ) -> Result<Option<Millis>, StoreError> {
+        let mut items = self.items(webhook, Share::WHOLE, |query| query.only("v, sk").first_page(1 + known.len()));
+        while let Some(item) = items.try_next().await? {
+            if !known.contains(item.text("sk")?) {
+                return due_of(&item).map(Some);
+            }
+        }
+        Ok(None)
     }
 
     /// Counts the deliveries: up to `most`, time allowing. Those that a worker made in the last second still count.
@@ -146,6 +183,21 @@ impl<'a> Backlog<'a> {
     fn table(self) -> &'a Table {
         &self.store.inner.activity
     }
+}
+
+/// The part of an entry's key that follows its time.
+pub fn name_of_entry(key: &str) -> &str {
+    key.split_once('#').map_or(key, |(_, name)| name)
+}
+
+fn new_name() -> String {
+    format!("{:08x}{}", SEQUENCE.fetch_add(1, Ordering::Relaxed), unique_suffix())
+}
+
+fn item(webhook: &WebhookId, due: Millis, name: &str, parcel: &Parcel) -> Result<Item, StoreError> {
+    let item =
+        key(webhook, &format!("{}#{name}", sortable(due))).with_number("deliveries", parcel.delivery_count() as i64);
+    Ok(item.with_bytes("body", deflate(&parcel.to_bytes()?)?))
 }
 
 fn partition(webhook: &WebhookId, shard: u32) -> String {

@@ -20,11 +20,12 @@ const BACKLOGS_AT_ONCE: usize = 16;
 
 /// How a webhook's deliveries are handed on. It is stored beside its interests, since ingest cannot open a webhook.
 ///
-/// It only saves a detour: a sender or a worker that gets a delivery which is the other's passes it over.
+/// Order aside, it only saves a detour: a sender or a worker that gets a delivery which is the other's passes it over.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(crate) struct Dispatch {
     is_limited: bool,
+    is_ordered: bool,
     /// What one call holds, if the webhook takes batches.
     #[serde(skip_serializing_if = "Option::is_none")]
     batch: Option<Packing>,
@@ -41,7 +42,8 @@ impl Dispatch {
             1 => call.deliveries.min(WORTH_A_CALL),
             _ => call.deliveries,
         };
-        Self { is_limited: webhook.has_backlog(), batch: batch.map(|_| call), gathered_below }
+        let (is_limited, is_ordered) = (webhook.has_backlog(), webhook.delivery.order_by.is_some());
+        Self { is_limited, is_ordered, batch: batch.map(|_| call), gathered_below }
     }
 
     /// Parts one webhook's deliveries into those for its backlog, and parcels for the queue of `lane`.
@@ -70,13 +72,13 @@ impl Store {
         let (mut fast, mut slow, mut backlogs) = (Vec::new(), Vec::new(), Vec::new());
         let mut by_webhook: BTreeMap<&WebhookId, Vec<Delivery>> = BTreeMap::new();
         for Matched { event, webhooks } in events {
-            if event.bytes.len() * webhooks.len() > MOST_BYTES_COPIED {
-                let shared =
-                    webhooks.chunks(WEBHOOKS_IN_A_PARCEL).filter_map(|some| Parcel::for_all(event, origin, some));
-                fast.extend(shared.map(|parcel| (parcel, 0)));
-                continue;
-            }
-            for webhook in webhooks {
+            // A queue keeps no order, so an ordered webhook always gets a copy of its own.
+            let is_too_much = event.bytes.len() * webhooks.len() > MOST_BYTES_COPIED;
+            let is_shared = |webhook: &&WebhookId| is_too_much && !dispatch(webhook).is_ordered;
+            let sharing: Vec<WebhookId> = webhooks.iter().filter(is_shared).cloned().collect();
+            let shared = sharing.chunks(WEBHOOKS_IN_A_PARCEL).filter_map(|some| Parcel::for_all(event, origin, some));
+            fast.extend(shared.map(|parcel| (parcel, 0)));
+            for webhook in webhooks.iter().filter(|webhook| !is_shared(webhook)) {
                 let delivery = Delivery { origin, ..Delivery::first(webhook.clone(), event) };
                 by_webhook.entry(webhook).or_default().push(delivery);
             }
@@ -84,7 +86,9 @@ impl Store {
         for (webhook, deliveries) in by_webhook {
             let (dispatch, lane) = (dispatch(webhook), self.queues().lane_for(webhook));
             let (for_backlog, parcels) = dispatch.divide(deliveries, lane);
-            if !for_backlog.is_empty() {
+            if dispatch.is_ordered {
+                backlogs.push(self.backlog().add_in_order(webhook, for_backlog).boxed());
+            } else if !for_backlog.is_empty() {
                 backlogs.push(self.backlog().add(webhook, for_backlog).boxed());
             }
             if lane == Lane::Slow { &mut slow } else { &mut fast }

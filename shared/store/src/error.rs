@@ -32,6 +32,8 @@ pub enum StoreError {
     /// A batch call kept leaving some of its items undone.
     #[error("{0} was still refused in part after several tries")]
     Unprocessed(&'static str),
+    #[error("{0} kept taking too long")]
+    TooSlow(&'static str),
     #[error("{0} kept changing under other writers")]
     Contended(&'static str),
     /// A part of an item or a message is missing, or is not of its type.

@@ -14,6 +14,7 @@ mod enqueue;
 mod error;
 pub mod events;
 pub mod metrics;
+pub mod order;
 pub mod publish;
 pub mod queue;
 mod rate;
@@ -145,6 +146,10 @@ impl Store {
 
     pub fn backlog(&self) -> backlog::Backlog<'_> {
         backlog::Backlog { store: self }
+    }
+
+    pub fn order(&self) -> order::Order<'_> {
+        order::Order { store: self }
     }
 
     pub fn rosters(&self) -> rosters::Rosters<'_> {

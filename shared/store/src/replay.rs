@@ -35,7 +35,8 @@ impl Store {
         for ids in ids.chunks(IDS_IN_A_READ) {
             let stored = self.events().get_many(ids).await?;
             replayed.missing.extend(ids.iter().filter(|id| !stored.contains_key(id)).map(|id| (*id).clone()));
-            replayed.queued += self.queue_matching(webhook, &matcher, stored.into_values().collect()).await?;
+            replayed.queued +=
+                self.queue_matching(webhook, &matcher, oldest_first(stored.into_values().collect())).await?;
         }
         Ok(replayed)
     }
@@ -78,6 +79,14 @@ impl Store {
         self.enqueue(&matching.iter().collect::<Vec<_>>(), Origin::Replay, |_| Dispatch::of(webhook)).await?;
         Ok(matching.len())
     }
+}
+
+/// In the order in which they were accepted, which matters to a webhook with `orderBy`.
+fn oldest_first(mut events: Vec<Event>) -> Vec<Event> {
+    events.sort_by(|first, second| {
+        (first.indexed_at, first.time, &first.id).cmp(&(second.indexed_at, second.time, &second.id))
+    });
+    events
 }
 
 fn matcher_of(webhook: &Webhook) -> Matcher {

@@ -145,10 +145,11 @@ async fn backlogs_under_a_rate(stack: &TestStack) {
     let id = stack.webhook(&receiver.url(), changes).await;
     stack.publish_ids(["queued"]).await;
     stack.settle().await;
-    stack.change_webhook(&id, json!({"delivery": {"ratePerSecond": 100}})).await;
+    stack.change_webhook(&id, json!({"delivery": {"ratePerSecond": 100, "orderBy": "user"}})).await;
     stack.drain().await;
 
     receiver.answer(200);
+    stack.delete(&format!("{WEBHOOKS}/{id}/deadletters/queued")).await.expect(204);
     stack.publish_ids(["limited"]).await;
     stack.drain().await;
     stack.post(&format!("{WEBHOOKS}/{id}/replay"), json!({"eventIds": ["limited"]})).await.expect(200);

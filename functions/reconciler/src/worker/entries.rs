@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Millis;
+use tidings_domain::event::OrderKey;
 use tidings_domain::worker::Progress;
-use tidings_store::backlog::Entry;
-use tidings_store::queue::Delivery;
+use tidings_store::backlog::{Entry, name_of_entry};
+use tidings_store::queue::{Delivery, Origin};
 
 use super::call::Sendable;
 
@@ -26,6 +27,17 @@ pub(super) struct Position {
     key: Arc<str>,
     index: u32,
     size: usize,
+    pub ticket: Option<Ticket>,
+}
+
+/// What a delivery needs under `orderBy`.
+#[derive(Clone)]
+pub(super) struct Ticket {
+    pub key: OrderKey,
+    /// The name of its checkpoint.
+    pub checkpoint: String,
+    /// Whether it ended as a dead letter.
+    pub is_letter: bool,
 }
 
 pub(super) struct HeldEntries {
@@ -44,6 +56,24 @@ struct Bits {
 impl Position {
     fn bit(&self) -> u128 {
         1 << self.index
+    }
+
+    /// Text that sorts as the backlog does.
+    pub fn place(&self) -> String {
+        format!("{}#{:03}", self.key, self.index)
+    }
+}
+
+impl Queued {
+    /// The same for the copies that a publisher's retry makes. A replay, and an event that was not stored, are meant to
+    /// be sent whatever their id, so they go by their entry.
+    pub fn checkpoint_name(&self) -> String {
+        match self.delivery.origin {
+            Origin::Stored => format!("e#{}", self.delivery.event),
+            Origin::Unstored | Origin::Replay => {
+                format!("b#{}#{}", name_of_entry(&self.position.key), self.position.index)
+            }
+        }
     }
 }
 
@@ -86,7 +116,7 @@ impl HeldEntries {
         let mut bits = Bits { all: 0, settled: self.inherited.remove(&key).unwrap_or(0) };
         let (key, mut unsettled) = (Arc::<str>::from(key), Vec::with_capacity(deliveries.len()));
         for (index, delivery) in (0..u128::BITS).zip(deliveries) {
-            let position = Position { key: key.clone(), index, size: delivery.size() };
+            let position = Position { key: key.clone(), index, size: delivery.size(), ticket: None };
             bits.all |= position.bit();
             if bits.settled & position.bit() == 0 {
                 self.bytes += position.size;

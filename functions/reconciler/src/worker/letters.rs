@@ -8,10 +8,11 @@ use futures::TryStreamExt;
 use futures::stream::BoxStream;
 use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Millis;
-use tidings_domain::event::with_dead_letter_flag;
+use tidings_domain::event::{OrderKey, with_dead_letter_flag};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{Place, Run};
 use tidings_store::dead_letters::{DeadLetter, Range};
+use tidings_store::order::Link;
 use tidings_store::queue::size_in_batch;
 use tidings_store::{Store, StoreError};
 
@@ -27,6 +28,9 @@ const LARGE_PAYLOAD: usize = 128 << 10;
 pub(super) struct Letter {
     pub details: DeadLetter,
     pub payload: Bytes,
+    /// Under `orderBy`: its key, and its link if it is in that key's chain.
+    pub key: Option<OrderKey>,
+    pub link: Option<Link>,
 }
 
 impl Sendable for Letter {
@@ -99,7 +103,8 @@ impl LetterReader {
         }
         let stored = self.store.dead_letters().get_many(&self.webhook, &events).await?;
         let still_due = stored.into_iter().filter(|(details, _)| details.failed_at <= self.run_started);
-        let letters: Vec<Letter> = still_due.map(|(details, payload)| Letter { details, payload }).collect();
+        let letters: Vec<Letter> =
+            still_due.map(|(details, payload)| Letter { details, payload, key: None, link: None }).collect();
         self.largest_payload = letters.iter().map(|letter| letter.payload.len()).max().unwrap_or(self.largest_payload);
         Ok(LetterPage { letters, reader: self })
     }

@@ -6,13 +6,16 @@
 
 mod backlog;
 mod call;
+mod chains;
 mod entries;
 mod lease;
 mod ledger;
 mod letters;
+mod lines;
 mod passes;
 mod run;
 mod run_lease;
+mod screening;
 mod visit;
 
 use std::sync::Arc;
@@ -28,12 +31,15 @@ use tidings_store::StoreError;
 
 use self::backlog::BacklogFeed;
 use self::call::Call;
+use self::chains::ChainPage;
 use self::entries::Queued;
 use self::lease::{Report, Standing, WorkerLease};
 use self::ledger::{Ledger, Written};
 use self::letters::{Letter, LetterPage};
+use self::lines::Lines;
 use self::passes::BacklogPage;
 use self::run::RunFeed;
+use self::screening::Screened;
 pub(crate) use self::visit::visit;
 use crate::Reconciler;
 
@@ -82,7 +88,9 @@ enum Ended {
     Delivery((Call<Queued>, Sent)),
     Redelivery((Call<Letter>, Sent)),
     BacklogRead(Result<BacklogPage, StoreError>),
+    Screening(Result<Screened, StoreError>),
     LettersRead(Result<LetterPage, StoreError>),
+    ChainRead(ChainPage),
     Write(Written, Result<(), StoreError>),
     Heartbeat(Result<Standing, StoreError>),
 }
@@ -118,10 +126,13 @@ impl Worker {
         if !self.lease.is_confirmed(now) || self.ledger.len() >= 4 * RESULTS_IN_A_WRITE {
             return None;
         }
+        if let Some((run, lines)) = self.run.as_mut().zip(self.backlog.lines.as_mut()) {
+            self.tasks.extend(run.advance_chains(lines).into_iter().map(|read| read.map(Ended::ChainRead).boxed()));
+        }
         self.backlog.set_aside_uncallable(&self.webhook, now, &mut self.ledger);
         let next_call = self.start_calls(now);
         if self.scheduler.is_overloaded(now) {
-            let (workers, most) = (self.lease.share.workers, self.webhook.limits().most_workers());
+            let (workers, most) = (self.lease.share.workers, self.webhook.most_workers());
             if workers < most {
                 tracing::info!(webhook = %self.webhook.id, workers, "overloaded: asking for more workers");
                 self.hand_over(most.min(2 * workers));
@@ -160,7 +171,12 @@ impl Worker {
 
     fn start_write(&mut self, now: Millis, more_will_come: bool) {
         let is_last = self.tasks.is_empty() && !more_will_come;
-        let is_due = is_last || now - self.write.began >= WRITE_INTERVAL || self.ledger.len() >= RESULTS_IN_A_WRITE;
+        // Under `orderBy` a key's next call waits for the write.
+        let is_awaited = self.backlog.lines.is_some();
+        let is_due = is_last
+            || is_awaited
+            || now - self.write.began >= WRITE_INTERVAL
+            || self.ledger.len() >= RESULTS_IN_A_WRITE;
         if self.write.is_running || self.ledger.len() == 0 || !is_due {
             return;
         }
@@ -183,7 +199,9 @@ impl Worker {
         }
         self.heartbeat = Chore { began: now, is_running: true };
         let report = self.report(ended_run);
-        self.run.take_if(|_| report.run_ending.is_some());
+        if self.run.take_if(|_| report.run_ending.is_some()).is_some() {
+            self.backlog.lines.iter_mut().for_each(Lines::release_all);
+        }
         let takes_run = self.run.is_none() && self.leaving.is_none();
         let heartbeat = self.lease.clone().heartbeat(self.webhook.clone(), report, takes_run);
         self.tasks.push(heartbeat.map(Ended::Heartbeat).boxed());
@@ -211,18 +229,27 @@ impl Worker {
             (Ended::Delivery((call, sent)), _) => {
                 self.backlog.note_call(&self.webhook, call, sent, now, &mut self.ledger);
             }
-            (Ended::BacklogRead(page), _) => self.backlog.note_read(page?, now),
+            (Ended::BacklogRead(page), _) => {
+                if let Some(screening) = self.backlog.note_read(page?, now, &mut self.ledger) {
+                    let screening = screening.run(self.reconciler.store.clone(), self.webhook.id.clone());
+                    self.tasks.push(screening.map(Ended::Screening).boxed());
+                }
+            }
+            (Ended::Screening(screened), _) => self.backlog.note_screened(screened?, &mut self.ledger),
             (Ended::Redelivery((call, sent)), Some(run)) => {
                 run.note_call(&self.webhook, call, sent, now, &mut self.ledger);
             }
-            (Ended::LettersRead(page), Some(run)) => run.note_read(page?),
+            (Ended::LettersRead(page), Some(run)) => run.note_read(page?, self.backlog.lines.as_ref()),
+            (Ended::ChainRead(page), Some(run)) => run.note_chain_read(page)?,
             // A run is kept until its last task has ended.
-            (Ended::Redelivery(..) | Ended::LettersRead(_), None) => {}
+            (Ended::Redelivery(..) | Ended::LettersRead(_) | Ended::ChainRead(_), None) => {}
             (Ended::Write(written, result), run) => {
                 self.write.is_running = false;
                 result?;
                 self.backlog.note_write(&written);
-                run.iter_mut().for_each(|run| run.note_write(&written));
+                if let Some(run) = run {
+                    run.note_write(&written, self.backlog.lines.as_mut());
+                }
             }
             (Ended::Heartbeat(standing), _) => {
                 self.heartbeat.is_running = false;
@@ -241,7 +268,10 @@ impl Worker {
             None => self.run = standing.new_run.map(|run| *run),
         }
         let Some(webhook) = standing.webhook.filter(|_| standing.may_stay) else { return self.hand_over(1) };
-        if self.lease.share.workers > webhook.limits().most_workers() {
+        // Lines belong to one `orderBy`, so another needs a new worker.
+        if self.lease.share.workers > webhook.most_workers()
+            || webhook.delivery.order_by != self.webhook.delivery.order_by
+        {
             self.hand_over(1);
         }
         self.scheduler.set_limits(webhook.limits().of(self.lease.share));

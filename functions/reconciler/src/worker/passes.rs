@@ -23,6 +23,9 @@ pub(super) type BacklogRead = BoxFuture<'static, Result<BacklogPage, StoreError>
 const POLL_INTERVAL: Millis = SECOND / 4;
 /// The senders' webhooks have a backlog only just after their limits were lifted.
 const RARE_POLL_INTERVAL: Millis = 3 * SECOND;
+/// Under `orderBy` a pass stops this much short of its beginning. Whatever was accepted before an entry that it takes
+/// was then written before the pass read any shard, even if the clocks differ a little.
+const ORDER_MARGIN: Millis = 5;
 const WHOLE_PASS_INTERVAL: Millis = 10 * SECOND;
 
 pub(super) struct Passes {
@@ -111,7 +114,7 @@ impl Passes {
     fn begin(&mut self, webhook: &Webhook, skipped: HashSet<Arc<str>>, now: Millis) -> Pass {
         let recent = self.last_began.filter(|(_, whole)| !skipped.is_empty() && now - whole < WHOLE_PASS_INTERVAL);
         self.last_began = Some((now, recent.map_or(now, |(_, whole)| whole)));
-        let from = recent.map_or(0, |(last, _)| last - 2 * LONGEST_WRITE);
+        let from = recent.map_or(0, |(last, _)| last - LONGEST_WRITE - SECOND);
         let entries = self.store.backlog().entries(&webhook.id, self.share, from);
         let pause = match &webhook.delivery.batch {
             // A batch that may wait for long need not be looked at so often.
@@ -119,7 +122,8 @@ impl Passes {
             None if webhook.has_backlog() => POLL_INTERVAL,
             None => RARE_POLL_INTERVAL,
         };
-        Pass { entries, began: now, skipped, found: 0, pause }
+        let began = if webhook.delivery.order_by.is_some() { now - ORDER_MARGIN } else { now };
+        Pass { entries, began, skipped, found: 0, pause }
     }
 
     pub fn go_on(&mut self, next: Next, now: Millis) {

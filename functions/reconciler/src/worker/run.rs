@@ -1,5 +1,6 @@
 //! The run in a worker's hands: which letter goes next, and what follows each answer.
 
+use futures::future::BoxFuture;
 use tidings_domain::batch::{Group, Sent};
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::Outcome;
@@ -13,8 +14,10 @@ use tidings_store::{Store, StoreError};
 
 use super::MOST_BYTES_IN_HAND;
 use super::call::{Call, Options, Outbox, Sendable};
+use super::chains::{ChainPage, Chains};
 use super::ledger::{Ledger, Written};
 use super::letters::{Letter, LetterPage, LetterReader};
+use super::lines::Lines;
 use super::run_lease::{Ending, RunProgress};
 
 pub(super) struct RunFeed {
@@ -23,6 +26,8 @@ pub(super) struct RunFeed {
     window: RunWindow,
     /// Away while a read is under way.
     reader: Option<LetterReader>,
+    /// Under `orderBy` listed letters pass through these on their way to the outbox.
+    chains: Chains,
     outbox: Outbox<Letter>,
     /// The letters in the outbox or in a call, and their size.
     held: u64,
@@ -40,7 +45,8 @@ impl RunFeed {
         let reader = Some(LetterReader::new(store, webhook, &run, run.place.clone()));
         let window = RunWindow::new(run.backoff);
         let (outbox, held, held_bytes, unwritten, ending) = Default::default();
-        Self { run, window, reader, outbox, held, held_bytes, unwritten, failing_urls, ending }
+        let chains = Chains::new(store, webhook, run.arguments.times());
+        Self { run, window, reader, chains, outbox, held, held_bytes, unwritten, failing_urls, ending }
     }
 
     pub fn id(&self) -> &str {
@@ -74,6 +80,7 @@ impl RunFeed {
         let second_pass = reader.is_at_end.then(|| reader.second_pass(&self.run));
         match second_pass {
             _ if self.left_under_limit() == 0 => drop(self.ending.get_or_insert(Ending::Completed)),
+            _ if self.chains.len() > 0 => {}
             Some(None) => drop(self.ending.get_or_insert(Ending::Completed)),
             Some(Some(reader)) => self.reader = Some(reader),
             None => {}
@@ -82,13 +89,15 @@ impl RunFeed {
 
     /// How the run ended, once its last call is over and written.
     pub fn ending(&self) -> Option<Ending> {
-        self.ending.clone().filter(|_| self.reader.is_some() && self.window.open() == 0 && self.unwritten == 0)
+        self.ending.clone().filter(|_| {
+            self.reader.is_some() && !self.chains.is_reading() && self.window.open() == 0 && self.unwritten == 0
+        })
     }
 
     /// How a worker that leaves gives the run up.
     pub fn parting(&self, had_fault: bool) -> Ending {
         // The cursor must not pass a letter that is still to go. Those that went are gone, so going back repeats none.
-        let is_all_done = self.held == 0 && !had_fault;
+        let is_all_done = self.held == 0 && self.chains.len() == 0 && !had_fault;
         let reached = self.reader.as_ref().filter(|_| is_all_done).map_or(&self.run.place, |reader| &reader.place);
         self.ending.clone().unwrap_or_else(|| Ending::HandOver(reached.clone()))
     }
@@ -103,6 +112,10 @@ impl RunFeed {
         let calls =
             (self.window.room(webhook) as usize + usize::from(webhook.delivery.batch.is_some())).min(calls_ahead);
         let lacking = (calls * Packing::of_call(webhook).deliveries).saturating_sub(self.outbox.len());
+        // A key spends about half its time waiting for a write, so twice as many are needed as can be in calls.
+        let most_keys =
+            2 * webhook.notification.deadletters.flush_concurrency as usize * Packing::of_call(webhook).deliveries;
+        let lacking = lacking.min(most_keys.saturating_sub(self.chains.len()));
         let wanted = lacking.min(usize::try_from(self.left_under_limit()).unwrap_or(usize::MAX));
         let is_wanted = wanted > 0 && self.ending.is_none() && self.can_read_more();
         Some(self.reader.take_if(|_| is_wanted)?.read(wanted))
@@ -110,19 +123,43 @@ impl RunFeed {
 
     fn can_read_more(&self) -> bool {
         let is_at_end = self.reader.as_ref().is_some_and(|reader| reader.is_at_end);
-        !is_at_end && self.left_under_limit() > 0 && self.held_bytes < MOST_BYTES_IN_HAND
+        !is_at_end && self.left_under_limit() > 0 && self.held_bytes + self.chains.bytes() < MOST_BYTES_IN_HAND
     }
 
-    pub fn note_read(&mut self, page: LetterPage) {
+    pub fn note_read(&mut self, page: LetterPage, lines: Option<&Lines>) {
         self.reader = Some(page.reader);
         for letter in page.letters {
-            (self.held, self.held_bytes) = (self.held + 1, self.held_bytes + letter.size());
-            self.outbox.push(letter);
+            match lines {
+                Some(lines) => self.chains.note_listed(lines.key_of(&letter.payload), letter),
+                None => self.hold(letter),
+            }
         }
     }
 
+    /// Under `orderBy`: takes the next letter of each key that may go on, and gives the reads that other keys need.
+    pub fn advance_chains(&mut self, lines: &mut Lines) -> Vec<BoxFuture<'static, ChainPage>> {
+        if self.ending.is_some() {
+            return Vec::new();
+        }
+        let (letters, reads) = self.chains.advance(lines, self.left_under_limit());
+        letters.into_iter().for_each(|letter| self.hold(letter));
+        reads
+    }
+
+    pub fn note_chain_read(&mut self, page: ChainPage) -> Result<(), StoreError> {
+        self.chains.note_read(page)
+    }
+
+    fn hold(&mut self, letter: Letter) {
+        (self.held, self.held_bytes) = (self.held + 1, self.held_bytes + letter.size());
+        self.outbox.push(letter);
+    }
+
     pub fn has_call_ready(&self, webhook: &Webhook, now: Millis) -> bool {
-        let has_call = self.outbox.has_full_call(webhook) || !(self.outbox.is_empty() || self.can_read_more());
+        // An ordered batch cannot wait to be full, since each key gives its next letter only after this call.
+        let is_reading = self.chains.is_reading() || self.reader.is_none();
+        let is_fullest = if webhook.delivery.order_by.is_some() { !is_reading } else { !self.can_read_more() };
+        let has_call = self.outbox.has_full_call(webhook) || (is_fullest && !self.outbox.is_empty());
         has_call && self.ending.is_none() && self.window.room(webhook) > 0 && now >= self.due()
     }
 
@@ -189,20 +226,25 @@ impl RunFeed {
         }
         (self.held, self.held_bytes) = (self.held - 1, self.held_bytes - letter.size());
         self.unwritten += 1;
-        let (event_id, Some(reason)) = (letter.details.event_id.clone(), outcome.failure.clone()) else {
-            ledger.redelivered.push(letter.details.event_id);
-            return None;
-        };
-        if verdict == Verdict::Skip {
-            self.run.refused += 1;
-        } else if !matches!(self.ending, Some(Ending::Failed(_))) {
-            self.ending = Some(Ending::Failed(FailedRedelivery { event_id, reason: reason.clone() }));
+        match (verdict, outcome.failure.clone()) {
+            (Verdict::Skip, _) => self.run.refused += 1,
+            (_, Some(reason)) if !matches!(self.ending, Some(Ending::Failed(_))) => {
+                let event_id = letter.details.event_id.clone();
+                self.ending = Some(Ending::Failed(FailedRedelivery { event_id, reason }));
+            }
+            _ => {}
         }
-        ledger.failed_again.push((letter.details, reason));
+        ledger.finish_letter(letter, outcome.failure.clone());
         None
     }
 
-    pub fn note_write(&mut self, written: &Written) {
+    pub fn note_write(&mut self, written: &Written, lines: Option<&mut Lines>) {
+        if let Some(lines) = lines {
+            written
+                .run_keys
+                .iter()
+                .for_each(|(key, was_delivered)| self.chains.note_written(*key, *was_delivered, lines));
+        }
         self.run.actioned += written.redelivered;
         self.unwritten = self.unwritten.saturating_sub(written.redelivered + written.failed_again);
     }

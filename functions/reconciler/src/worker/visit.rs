@@ -3,6 +3,7 @@
 //! Whoever adds work writes it first, and then nudges unless a worker holds the lease. A worker gives the lease up
 //! first, and then looks for work once more. Whichever comes second sees the other, so no work is left unseen.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt};
@@ -62,7 +63,7 @@ impl Worker {
         let was_just_here = roster.left_at.is_some_and(|left| now - left < LINGER);
         Self {
             scheduler: Scheduler::new(webhook.limits().of(lease.share), roster.last_call),
-            backlog: BacklogFeed::new(reconciler.store.clone(), lease.share, roster.progress),
+            backlog: BacklogFeed::new(reconciler.store.clone(), &webhook, lease.share, roster.progress),
             run: None,
             ledger: Default::default(),
             tasks: Default::default(),
@@ -96,6 +97,7 @@ impl Worker {
         Exit {
             report: self.report(self.run.as_ref().map(|run| run.parting(had_fault))),
             backlog_due: self.backlog.next_due(),
+            entries_read: self.backlog.keys_in_hand(),
             run: self.run.map(|run| run.id().to_owned()),
             made_a_call: self.last_call_ended.is_some(),
             store: self.reconciler.store,
@@ -115,6 +117,8 @@ struct Exit {
     departure: Departure,
     report: Report,
     backlog_due: Option<Millis>,
+    /// The entries that it read and leaves, since their deliveries wait behind a retry.
+    entries_read: HashSet<Arc<str>>,
     /// The id of the run that it hands on.
     run: Option<String>,
     made_a_call: bool,
@@ -149,8 +153,11 @@ impl Exit {
             Departure::Resting(_) => Millis::MIN,
             Departure::Until(_) | Departure::Done => self.backlog_due.unwrap_or(Millis::MAX),
         };
-        let (earliest, run, webhook) =
-            futures::try_join!(store.backlog().earliest(id), store.runs().get(id), store.webhooks().get(id))?;
+        let (earliest, run, webhook) = futures::try_join!(
+            store.backlog().earliest_but(id, &self.entries_read),
+            store.runs().get(id),
+            store.webhooks().get(id)
+        )?;
         Ok(earliest.is_some_and(|due| due < reckoned_from)
             || run.is_some_and(|run| run.needs_worker(store.clock().now()) && Some(run.id) != self.run)
             || webhook.is_none_or(|webhook| webhook.modified != self.webhook.modified))

@@ -79,6 +79,10 @@ block! {
         #[setting("maxConcurrency", Rule::integer(1..=1000).optional())]
         max_concurrency: Option<u32> = None,
 
+        /// A key, as in a clause. Events with the same value there arrive one at a time, in the order accepted.
+        #[setting("orderBy", Rule::optional_text())]
+        order_by: Option<String> = None,
+
         /// If so, deliveries become dead letters without a call.
         #[setting("paused", Rule::boolean())]
         paused: bool = false,

@@ -41,7 +41,12 @@ impl Webhook {
 
     /// Whether its deliveries go through its backlog and its worker, rather than to the senders.
     pub fn has_backlog(&self) -> bool {
-        self.limits() != Limits::default()
+        self.limits() != Limits::default() || self.delivery.order_by.is_some()
+    }
+
+    /// The most workers that can be of use. Order is kept in one worker's memory.
+    pub fn most_workers(&self) -> u32 {
+        if self.delivery.order_by.is_some() { 1 } else { self.limits().most_workers() }
     }
 
     /// Why its deliveries become dead letters without a call, if they do.
@@ -67,7 +72,7 @@ impl Limits {
     }
 
     /// The most workers that can be of use under these limits.
-    pub fn most_workers(self) -> u32 {
+    fn most_workers(self) -> u32 {
         let by_rate = self.rate.map(|rate| (rate / RATE_OF_ANY_WORKER) as u32);
         by_rate.into_iter().chain(self.concurrency).min().unwrap_or(1).clamp(1, MOST_WORKERS)
     }

@@ -1,7 +1,7 @@
 //! The rules of a webhook's *worker*, as pure state.
 //!
-//! A webhook with `ratePerSecond` or `maxConcurrency` is not served by the senders, which cannot see each other's
-//! calls. Its deliveries wait in a stored *backlog*, and one invocation at a time, the worker, makes all its calls:
+//! A webhook with `ratePerSecond`, `maxConcurrency` or `orderBy` is not served by the senders, which cannot see each
+//! other's calls. Its deliveries wait in a stored *backlog*, and one invocation at a time, the worker, makes all its calls:
 //! those for the backlog and those of a run. So the limits are kept in one process's memory, by the [`Scheduler`]. The
 //! [`Roster`] is the stored record that says who the worker is, and what it leaves for the next.
 
@@ -28,5 +28,5 @@ const RETURN_MARGIN: Millis = 5 * SECOND;
 
 /// When to come back for a call that is due at `call_at`, or `None` if it is too near to leave for.
 pub fn return_time(call_at: Millis, now: Millis) -> Option<Millis> {
-    (call_at - now > LONGEST_SLEEP).then_some(call_at - RETURN_MARGIN)
+    (call_at > now + LONGEST_SLEEP).then(|| call_at - RETURN_MARGIN)
 }

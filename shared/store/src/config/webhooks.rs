@@ -181,7 +181,7 @@ fn key(id: &WebhookId) -> Item {
 }
 
 fn is_beyond_first_release(webhook: &Webhook) -> bool {
-    webhook.options.transform.is_some() || webhook.delivery.batch.is_some()
+    webhook.options.transform.is_some() || webhook.delivery.batch.is_some() || webhook.delivery.order_by.is_some()
 }
 
 /// `json` is the decrypted body of `item`.

@@ -12,8 +12,8 @@ use std::collections::{BTreeSet, HashMap};
 use bytes::Bytes;
 use serde::{Serialize, Serializer};
 use tidings_domain::clock::{Millis, rfc3339};
-use tidings_domain::event::Event;
 use tidings_domain::event::check;
+use tidings_domain::event::{Event, OrderKey};
 use tidings_domain::ids::{EventId, WebhookId};
 
 pub use self::expired::Oldest;
@@ -49,6 +49,9 @@ pub struct DeadLetter {
     pub reason: String,
     #[serde(skip)]
     pub expires: Millis,
+    /// The key in whose chain it is, under `orderBy`. A listing does not give it.
+    #[serde(skip)]
+    pub order_key: Option<OrderKey>,
 }
 
 impl DeadLetter {
@@ -76,6 +79,7 @@ impl DeadLetter {
             attempts: item.number("attempts")?.try_into().unwrap_or(u32::MAX),
             reason: item.text("reason")?.into(),
             expires: item.expires(),
+            order_key: item.text("orderKey").ok().and_then(OrderKey::parse),
         })
     }
 }
@@ -94,7 +98,11 @@ impl<'a> DeadLetters<'a> {
             letters.iter().map(|letter @ (delivery, _)| (&delivery.event, letter)).collect();
         self.store_events(distinct.values().map(|(delivery, _)| *delivery).collect()).await?;
         let item = |(delivery, reason): &(&Delivery, &str)| {
-            Ok(key(webhook, &delivery.event)
+            let item = key(webhook, &delivery.event);
+            Ok(delivery
+                .order_key
+                .iter()
+                .fold(item, |item, key| item.with_text("orderKey", key.to_string()))
                 .with_text("shard", shard(webhook, shard_of(delivery.event.as_str(), SHARDS)))
                 .with_text("age", age(now, &delivery.event))
                 .with_number("eventTime", delivery.time)
@@ -172,6 +180,17 @@ impl<'a> DeadLetters<'a> {
             .with(":reason", text(shorten(reason)));
         let update = "SET age = :age, attempts = :attempts, reason = :reason";
         self.table().update_if(key(webhook, &letter.event_id), update, still_there).await.map(drop)
+    }
+
+    /// Gives a letter, if there is one, another place in the order of age.
+    pub(crate) async fn move_to(
+        self,
+        webhook: &WebhookId,
+        event: &EventId,
+        failed_at: Millis,
+    ) -> Result<(), StoreError> {
+        let still_there = Condition::new("attribute_exists(pk)").with(":age", text(age(failed_at, event)));
+        self.table().update_if(key(webhook, event), "SET age = :age", still_there).await.map(drop)
     }
 
     fn table(self) -> &'a Table {

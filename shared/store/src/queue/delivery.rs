@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tidings_domain::batch::Outgoing;
 use tidings_domain::clock::Millis;
 use tidings_domain::delivery::{Outcome, Step};
-use tidings_domain::event::Event;
+use tidings_domain::event::{Event, OrderKey};
 use tidings_domain::ids::{EventId, WebhookId};
 use tidings_domain::pace::Turn;
 use tidings_domain::webhook::Webhook;
@@ -65,6 +65,9 @@ pub struct Delivery {
     pub waiting_since: Option<Millis>,
     #[serde(default, skip_serializing_if = "Origin::is_default")]
     pub origin: Origin,
+    /// Set by a worker that records it as a dead letter in this key's chain.
+    #[serde(skip)]
+    pub order_key: Option<OrderKey>,
     #[serde(skip)]
     pub payload: Bytes,
 }
@@ -77,7 +80,19 @@ impl Delivery {
 
     pub(super) fn new(webhook: WebhookId, event: EventId, time: Millis, payload: Bytes) -> Self {
         let (attempts, called, failed_url, turn, waiting_since, origin) = Default::default();
-        Self { webhook, event, time, attempts, called, failed_url, turn, waiting_since, origin, payload }
+        Self {
+            webhook,
+            event,
+            time,
+            attempts,
+            called,
+            failed_url,
+            turn,
+            waiting_since,
+            origin,
+            order_key: None,
+            payload,
+        }
     }
 
     /// Reads the body of a message that holds one delivery. [`Parcel::decode`] reads any.

@@ -2,6 +2,8 @@
 //!
 //! version-1.json is every table item and queued message of a small stack, as format version 1 wrote them. Never edit
 //! it. Its clock stood in the year 2100, so that its items do not expire.
+//!
+//! version-2.json adds to that stack parcels of version 2, in the queue and in a backlog. Never edit it either.
 
 use serde_json::{Value, json};
 use tidings_domain::clock::duration;
@@ -74,4 +76,29 @@ async fn an_event_that_version_one_stored_is_told_from_a_different_one() {
 
     let conflicts: Vec<_> = answer["events"].as_array().unwrap().iter().map(|it| it["conflict"] == true).collect();
     assert_eq!((&answer["duplicates"], conflicts), (&json!(3), vec![false, false, true]));
+}
+
+#[tokio::test]
+async fn version_two_parcels_are_delivered_from_the_queue_and_from_a_backlog() {
+    let first: Value = serde_json::from_str(include_str!("version-1.json")).unwrap();
+    let second: Value = serde_json::from_str(include_str!("version-2.json")).unwrap();
+    let mut stack = restore(&first).await;
+    for item in second["activity"].as_array().unwrap() {
+        let request = json!({"TableName": stack.variables()["ACTIVITY_TABLE"], "Item": item});
+        assert_eq!(stack.call_aws(Service::DynamoDb, "PutItem", &request).await.status, 200);
+    }
+    for body in second["deliveries"].as_array().unwrap() {
+        stack.inject("DeliveryQueue", body.as_str().unwrap()).await.unwrap();
+    }
+    let receiver = Receiver::start().await;
+    let changes = json!({"urls": [receiver.url()], "authentication": {"type": "none", "basic": null}});
+    stack.change_webhook(first["webhook"].as_str().unwrap(), changes).await;
+
+    stack.restart_with(|options| options.workers = true).await;
+    stack.tick().await.unwrap();
+    stack.drain().await;
+
+    let mut arrived = receiver.ids();
+    arrived.retain(|id| id != "lettered");
+    assert_eq!(arrived, ["packed-1", "packed-2", "queued", "retried", "shared", "waiting"]);
 }

@@ -4,6 +4,7 @@ mod answers;
 mod backlog;
 mod fan_out;
 mod limits;
+mod order;
 mod parcels;
 mod simulation;
 mod status;

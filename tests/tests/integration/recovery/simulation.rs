@@ -3,10 +3,12 @@
 //! Safety: nothing is lost, and the rate and the concurrency are never passed. Liveness: once a URL works again, and
 //! `probeWhenDown` is set or traffic flows, every event that the receiver accepts arrives with no administrator.
 //!
+//! Under `orderBy`, also: no event is accepted before its predecessors, or after a successor.
+//!
 //! A seed fixes the history. How the stack's tasks interleave with it still varies. `TIDINGS_SIMULATION_SEED` gives
 //! the first of the seeds that are played.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Instant;
@@ -17,7 +19,8 @@ use tidings_infra::{Function, Hook};
 
 use super::*;
 
-const SEEDS: u64 = 4;
+/// Each of the first four has other settings for runs. The next four repeat those, under `orderBy`.
+const SEEDS: u64 = 8;
 const STEPS: usize = 120;
 /// The clock jumps at most this far while a worker is at work.
 const LONGEST_STEP: Millis = 2000;
@@ -59,6 +62,8 @@ struct World {
     queue_delay: Arc<AtomicU32>,
     epochs: Vec<Epoch>,
     published: Vec<String>,
+    /// The events whose letters an administrator deleted.
+    deleted: BTreeSet<String>,
     last_tick: Millis,
 }
 
@@ -73,8 +78,18 @@ async fn whatever_happens_nothing_is_lost_no_limit_is_passed_and_the_backlog_del
         }
         world.recover().await;
         world.check_the_limits();
+        world.check_the_order();
     }))
     .await;
+}
+
+fn is_ordered(seed: u64) -> bool {
+    seed % 8 >= 4
+}
+
+/// An id is its kind, its user and its number: `fine-2-17`.
+fn user_of(id: &str) -> &str {
+    id.split('-').nth(1).unwrap()
 }
 
 fn is_refused(id: &str) -> bool {
@@ -108,11 +123,14 @@ impl World {
         let runs = json!({
             "flushIntervalMins": 1, "flushConcurrency": 4, "probeWhenDown": seed.is_multiple_of(2), "skipRefused": seed % 4 < 2,
         });
-        let changes = json!({"notification": {"deadletters": runs}, "delivery": {"retrySchedule": [2]}});
+        let order_by = is_ordered(seed).then_some("user");
+        let changes =
+            json!({"notification": {"deadletters": runs}, "delivery": {"retrySchedule": [2], "orderBy": order_by}});
         let id = stack.webhook(&receivers[0].url(), changes).await;
-        let (random, (arrivals, epochs, published, last_tick)) = (fastrand::Rng::with_seed(seed), Default::default());
+        let (random, (arrivals, epochs, published, deleted, last_tick)) =
+            (fastrand::Rng::with_seed(seed), Default::default());
         let mut world =
-            Self { seed, random, stack, id, receivers, arrivals, queue_delay, epochs, published, last_tick };
+            Self { seed, random, stack, id, receivers, arrivals, queue_delay, epochs, published, deleted, last_tick };
         (0..2).for_each(|receiver| world.set_mood(receiver, Mood::Up));
         world.set_limits(Some(1.0), Some(2)).await;
         world
@@ -152,7 +170,37 @@ impl World {
                 let seconds = self.pick([0, 0, 3, 20]);
                 self.queue_delay.store(seconds, Ordering::SeqCst);
             }
+            53..56 => {
+                let oldest = self.stack.dead_letters(&self.id).await.first().map(|letter| letter["eventId"].clone());
+                if let Some(id) = oldest.as_ref().and_then(Value::as_str) {
+                    self.delete_letter(id).await;
+                }
+            }
             _ => {}
+        }
+    }
+
+    async fn delete_letter(&mut self, id: &str) {
+        self.stack.delete(&format!("{WEBHOOKS}/{}/deadletters/{id}", self.id)).await;
+        self.deleted.insert(id.into());
+    }
+
+    /// The events that may never arrive, since they stand behind a refused one.
+    fn is_held_back(&self, id: &str) -> bool {
+        let earlier = self.published.iter().take_while(|other| *other != id);
+        let mut of_user = earlier.filter(|other| user_of(other) == user_of(id) && !self.deleted.contains(*other));
+        is_ordered(self.seed) && of_user.any(|other| is_refused(other))
+    }
+
+    fn check_the_order(&self) {
+        let mut latest: BTreeMap<String, usize> = BTreeMap::new();
+        for Arrival { id, .. } in self.arrivals.lock().iter().filter(|it| it.is_accepted && is_ordered(self.seed)) {
+            let number = self.published.iter().position(|other| other == id).unwrap();
+            let next = latest.insert(user_of(id).into(), number).map_or(0, |before| before + 1);
+            assert!(number + 1 >= next, "with seed {}, {id} came after a successor", self.seed);
+            let passed = |other: &&String| user_of(other) == user_of(id) && !self.deleted.contains(*other);
+            let passed = self.published.get(next..number).unwrap_or_default().iter().find(passed);
+            assert_eq!(passed, None, "with seed {}, {id} passed a predecessor", self.seed);
         }
     }
 
@@ -192,15 +240,17 @@ impl World {
         }
     }
 
-    /// The acceptable events that have not arrived, and the refused ones that are no dead letters.
+    /// The acceptable events that have not arrived, or else those that cannot arrive and are no dead letters.
     async fn missing(&self, owed: &[String]) -> Vec<String> {
         let accepted: BTreeSet<_> =
             self.arrivals.lock().iter().filter(|it| it.is_accepted).map(|it| it.id.clone()).collect();
-        let mut missing: Vec<_> =
-            owed.iter().filter(|id| !is_refused(id) && !accepted.contains(*id)).cloned().collect();
-        for id in owed.iter().filter(|id| is_refused(id)).take(if missing.is_empty() { usize::MAX } else { 0 }) {
-            let letter = self.stack.get(&format!("{WEBHOOKS}/{}/deadletters/{id}", self.id)).await;
-            missing.extend((letter.status != 200).then(|| id.clone()));
+        let open = owed.iter().filter(|id| !accepted.contains(*id) && !self.deleted.contains(*id)).cloned();
+        let (stuck, mut missing): (Vec<_>, Vec<_>) = open.partition(|id| is_refused(id) || self.is_held_back(id));
+        if missing.is_empty() {
+            for id in stuck {
+                let letter = self.stack.get(&format!("{WEBHOOKS}/{}/deadletters/{id}", self.id)).await;
+                missing.extend((letter.status != 200).then_some(id));
+            }
         }
         missing
     }
@@ -227,8 +277,9 @@ impl World {
     async fn publish(&mut self, count: usize) {
         let numbers = self.published.len()..self.published.len() + count;
         let kind = |random: &mut fastrand::Rng| if random.u32(..30) == 0 { "refused" } else { "fine" };
-        let ids: Vec<_> = numbers.map(|number| format!("{}-{number}", kind(&mut self.random))).collect();
-        self.stack.publish_ids(&ids).await;
+        let id = |number| format!("{}-{}-{number}", kind(&mut self.random), self.random.u32(..8));
+        let ids: Vec<String> = numbers.map(id).collect();
+        self.stack.publish(ids.iter().map(|id| json!({"id": id, "user": user_of(id)})).collect::<Value>()).await;
         self.published.extend(ids);
     }
 

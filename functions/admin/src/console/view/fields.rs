@@ -58,6 +58,7 @@ pub const DELIVERY: &[Field] = &[
     field("delivery.retrySchedule", "Waits before retries (seconds)", Words("No retries")),
     field("expectedStatus", "Statuses that mean success", Words("Any 2xx")),
     field("delivery.ratePerSecond", "Most deliveries a second", Words("No limit")),
+    field("delivery.orderBy", "Keep order by this key", Words("No order")).listed(),
     field("delivery.maxConcurrency", "Most calls at once", Words("No limit")).listed(),
     field("delivery.attemptLog", "Attempts to log", Choice(&[("failures", "Failures"), ("all", "All")])),
 ];
