@@ -3,6 +3,7 @@
 
 mod api;
 mod aws_like;
+mod batches;
 mod capacity;
 mod console;
 mod faults;
