@@ -1,5 +1,6 @@
 //! The `tidings` command: the local server, and a client for it and for a deployed stack.
 
+mod certificates;
 mod check;
 mod client;
 mod dead_letters;

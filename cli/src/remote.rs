@@ -5,7 +5,7 @@ use clap::Subcommand;
 
 use crate::client::Client;
 use crate::terminal::Format;
-use crate::{check, dead_letters, events, keys, matching, publish, replay, transform, webhook, why};
+use crate::{certificates, check, dead_letters, events, keys, matching, publish, replay, transform, webhook, why};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -28,6 +28,9 @@ pub enum Command {
     Deadletters(dead_letters::Command),
     /// Deliver stored events to a webhook again
     Replay(replay::ReplayArgs),
+    /// Import and renew the certificates of JWT and mutual TLS authentication
+    #[command(subcommand, aliases = ["certs", "certificate", "certificates"])]
+    Cert(certificates::Command),
     /// Create, list and revoke API keys
     #[command(subcommand, alias = "key")]
     Keys(keys::Command),
@@ -46,6 +49,7 @@ pub async fn run(client: &Client, command: Command, format: Format) -> Result<()
         Command::Deadletters(command) => dead_letters::run(client, command, format).await,
         Command::Replay(args) => replay::run(client, args, format).await,
         Command::Check(args) => check::run(client, args, format).await,
+        Command::Cert(command) => certificates::run(client, command, format).await,
         Command::Keys(command) => keys::run(client, command, format).await,
     }
 }

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::clauses::ClauseFlags;
 use super::configuration::with_setting;
+use super::credential_flags::{self, CredentialFlags};
 use super::setting_flags::{FLAGS, GROUP, SettingFlags};
 use super::transform_flags::TransformFlags;
 
@@ -24,7 +25,7 @@ const PATHS: [(&str, &str); 8] = [
 /// Puts the flag that the user typed before a refusal that names only the API's field.
 pub fn blame_flag(error: anyhow::Error) -> anyhow::Error {
     let refusal = error.to_string();
-    let of_this_file = PATHS.iter().map(|(path, flag)| (*path, (*flag).to_owned()));
+    let of_this_file = PATHS.iter().chain(&credential_flags::PATHS).map(|(path, flag)| (*path, (*flag).to_owned()));
     let mut flags = of_this_file.chain(FLAGS.iter().map(|flag| (flag.path, format!("--{}", flag.long))));
     match flags.find(|(path, _)| refusal.starts_with(path)) {
         Some((_, flag)) => error.context(format!("in {flag}")),
@@ -51,6 +52,8 @@ pub struct Settings {
     #[arg(long, value_name = "USER:PASSWORD", value_parser = credentials, group = GROUP)]
     #[arg(conflicts_with = "secret_headers")]
     basic: Option<(String, String)>,
+    #[command(flatten)]
+    credentials: CredentialFlags,
     #[command(flatten)]
     plain: SettingFlags,
     #[command(flatten)]
@@ -94,6 +97,7 @@ impl Settings {
             let basic = json!({"username": username, "password": password});
             changes.push(("authentication", json!({"type": "basic", "basic": basic})));
         }
+        changes.extend(self.credentials.authentication().map(|authentication| ("authentication", authentication)));
         changes
     }
 }

@@ -5,6 +5,7 @@ mod backlog;
 mod change;
 mod clauses;
 mod configuration;
+mod credential_flags;
 mod find;
 mod flags;
 mod model;

@@ -75,6 +75,10 @@ pub async fn show(client: &Client, webhook: &Webhook, format: Format) -> Result<
     }
     if let Some(authentication) = &webhook.authentication {
         field("Authentication", &authentication.kind);
+        let path = ["authentication", authentication.kind.raw(), "personalCertificateLabel"];
+        if let Some(label) = path.into_iter().try_fold(webhook.json.get(), member) {
+            field("Certificate", safe(&unquoted(label)));
+        }
     }
     transform(webhook);
     delivery(webhook);

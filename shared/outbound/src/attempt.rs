@@ -12,9 +12,11 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::answer::{self, Body, Redactor};
 use crate::client::Response;
+use crate::credentials::{Credentials, SignedJwt, check_expiry};
 use crate::error::AttemptError;
 use crate::request::Request;
 use crate::target::Target;
+use crate::tls::client_certificate::{refusal_in_answer, suspect_refusal};
 use crate::token::Token;
 use crate::{CallOptions, Outbound};
 
@@ -32,6 +34,8 @@ pub struct Attempt<'a> {
     started: Instant,
     deadline: Instant,
     token: Option<Arc<Token>>,
+    /// Boxed, so that a call without one has a small future.
+    jwt: Option<Box<SignedJwt>>,
     /// The receiver's last answer, if it gave one. Its body is in `body`.
     pub response: Option<Response>,
     pub body: Body,
@@ -62,6 +66,7 @@ impl<'a> Attempt<'a> {
             started,
             deadline,
             token: None,
+            jwt: None,
             response: None,
             body: Body::default(),
             failure: None,
@@ -92,8 +97,19 @@ impl<'a> Attempt<'a> {
         let head = self.request.head;
         let url = head.map(|head| &head.destination).or_else(|| self.target.urls.get(self.url_index)?.as_ref());
         let url = url.ok_or_else(|| AttemptError::Connection("the saved URL cannot be read; save it again".into()))?;
+        let authenticates = !head.is_some_and(|head| head.skips_authentication);
+        let credentials = self.target.credentials(self.webhook, client)?;
+        let mut client = &**client;
+        match credentials {
+            Some(Credentials::Jwt(header)) if authenticates => self.jwt = Some(header.sign(clock.now())?.into()),
+            Some(Credentials::Certificate(presenting)) => {
+                check_expiry(self.webhook, clock.now())?;
+                client = presenting;
+            }
+            _ => {}
+        }
         if let Authentication::OAuth(oauth) = &self.webhook.authentication
-            && !head.is_some_and(|head| head.skips_authentication)
+            && authenticates
         {
             // Boxed, so that the far commoner call without OAuth has a small future.
             let token =
@@ -104,8 +120,9 @@ impl<'a> Attempt<'a> {
         }
         let body = self.request.gzipped.as_ref().unwrap_or(&self.request.body);
         let sending = timeout_at(self.deadline, client.post(url, || self.headers(), body));
-        let mut response =
-            sending.await.map_err(|_| AttemptError::Timeout(self.webhook.delivery.timeout_seconds))??;
+        let sent = sending.await.map_err(|_| AttemptError::Timeout(self.webhook.delivery.timeout_seconds))?;
+        let presents_certificate = matches!(credentials, Some(Credentials::Certificate(_)));
+        let mut response = sent.map_err(|error| if presents_certificate { suspect_refusal(error) } else { error })?;
         let status = response.status();
         // Only a success or a 400 can tell what became of each event.
         let may_decide = status.is_success() || status == StatusCode::BAD_REQUEST;
@@ -113,6 +130,9 @@ impl<'a> Attempt<'a> {
             Some(limit) => answer::read_up_to(&mut response, limit, self.deadline).await,
             None => answer::read_briefly(&mut response, self.deadline).await,
         };
+        if let Some(refusal) = refusal_in_answer(status, &self.body.bytes) {
+            return Err(refusal);
+        }
         self.response = Some(response);
         if self.webhook.expects(status.as_u16()) { Ok(()) } else { Err(AttemptError::unexpected(status)) }
     }
@@ -138,6 +158,9 @@ impl<'a> Attempt<'a> {
         if let Some(token) = &self.token {
             headers.insert(AUTHORIZATION, token.authorization.clone());
         }
+        if let Some(jwt) = &self.jwt {
+            headers.insert(jwt.name.clone(), jwt.value.clone());
+        }
         headers
     }
 
@@ -147,7 +170,8 @@ impl<'a> Attempt<'a> {
             return "[hidden: it could echo a secret that the transform reads]".into();
         }
         let of_token = self.token.iter().map(|token| &token.redactor);
-        Redactor::excerpt(of_token.chain([&self.target.redactor]), bytes)
+        let of_jwt = self.jwt.iter().map(|jwt| &jwt.redactor);
+        Redactor::excerpt(of_token.chain(of_jwt).chain([&self.target.redactor]), bytes)
     }
 
     /// The outcome as the status alone makes it.

@@ -35,6 +35,9 @@ pub enum AttemptError {
         /// How long it will be before the endpoint is tried again.
         retry_after: Option<Duration>,
     },
+    /// Our own key or certificate cannot be used.
+    #[error("certificate: {0}")]
+    Certificate(String),
     #[error("breaker: not called, after {} timeouts, connection errors or 5xx answers in a row", Breaker::THRESHOLD)]
     Breaker,
 }
@@ -57,7 +60,7 @@ impl AttemptError {
 
     /// Whether the attempt got as far as trying the receiver.
     pub fn receiver_was_tried(&self) -> bool {
-        !matches!(self, Self::RefusedAddress(_) | Self::Token { .. } | Self::Breaker)
+        !matches!(self, Self::RefusedAddress(_) | Self::Token { .. } | Self::Certificate(_) | Self::Breaker)
     }
 
     /// Whether the receiver refused the event itself, which says nothing against the URL.

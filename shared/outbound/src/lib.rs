@@ -3,6 +3,7 @@
 mod answer;
 mod attempt;
 mod client;
+mod credentials;
 mod error;
 mod pipeline;
 mod preview;

@@ -48,6 +48,12 @@ impl RequestPreview {
         if matches!(webhook.authentication, Authentication::OAuth(_)) && !head.skips_authentication {
             head.headers.insert(AUTHORIZATION, HeaderValue::from_static(HIDDEN));
         }
+        if let Authentication::Jwt(jwt) = &webhook.authentication
+            && let Ok(name) = http::HeaderName::try_from(&jwt.header_name)
+            && !head.skips_authentication
+        {
+            head.headers.insert(name, HeaderValue::from_static(HIDDEN));
+        }
 
         let (id, time) = match read_own(event.clone(), now, &Matcher::default()) {
             Ok(read) => (read.event.id, read.event.time),

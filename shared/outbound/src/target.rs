@@ -1,7 +1,7 @@
 //! What an instance remembers of each webhook: its request, prepared once, and its token, URL rotation and breaker.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
@@ -14,7 +14,8 @@ use tidings_domain::webhook::{Authentication, Webhook};
 use tidings_transform::Transformer;
 
 use crate::answer::Redactor;
-use crate::client::{Destination, base_headers};
+use crate::client::{Client, Destination, base_headers};
+use crate::credentials::Credentials;
 use crate::error::AttemptError;
 use crate::token::basic_authorization;
 use crate::token_cache::TokenCache;
@@ -26,7 +27,7 @@ const HEADERS_PER_CALL: usize = 8;
 
 /// One version of one webhook, ready to be called.
 pub struct Target {
-    modified: Millis,
+    version: (Millis, Millis),
     /// In the webhook's order. They were checked when saved, so `None` means a damaged record.
     pub urls: Vec<Option<Destination>>,
     /// The headers that are the same in every call.
@@ -34,6 +35,7 @@ pub struct Target {
     pub transformer: Result<Option<Transformer>, Invalid>,
     pub redactor: Redactor,
     pub tokens: TokenCache,
+    credentials: OnceLock<Result<Option<Credentials>, AttemptError>>,
     state: Mutex<(UrlRotation, Breaker)>,
     /// The latest failure that counted towards the breaker.
     breaker_cause: Mutex<Option<AttemptError>>,
@@ -68,12 +70,13 @@ impl Target {
         let secrets = webhook.options.transform.iter().flat_map(|transform| transform.secrets.values());
         secrets.for_each(|secret| redactor.add(secret.expose()));
         Self {
-            modified: webhook.modified,
+            version: webhook.version_with_certificate(),
             transformer: Transformer::new(webhook),
             urls,
             headers,
             redactor,
             tokens: TokenCache::default(),
+            credentials: OnceLock::new(),
             state: Mutex::new((UrlRotation::new(&webhook.urls), Breaker::default())),
             breaker_cause: Mutex::default(),
         }
@@ -87,6 +90,12 @@ impl Target {
     /// The index that [`Self::choose_url`] would give now.
     pub fn peek_url(&self, avoid_urls: &[String], now: Millis) -> usize {
         self.state.lock().0.peek(avoid_urls, now)
+    }
+
+    /// The webhook's key, if its authentication needs one. It is read at the first call.
+    pub fn credentials(&self, webhook: &Webhook, client: &Client) -> Result<Option<&Credentials>, AttemptError> {
+        let read = self.credentials.get_or_init(|| Credentials::of(webhook, client));
+        read.as_ref().map(Option::as_ref).map_err(Clone::clone)
     }
 
     /// The index of the next URL in the rotation, and whether it may be called.
@@ -110,7 +119,7 @@ impl Target {
         let (rotation, breaker) = &mut *self.state.lock();
         match failure {
             // Says nothing of the receiver.
-            Some(AttemptError::Token { .. }) => return,
+            Some(AttemptError::Token { .. } | AttemptError::Certificate(_)) => return,
             Some(AttemptError::RefusedAddress(_)) => {}
             Some(failure) if failure.means_unavailable() => {
                 breaker.record_unavailable(now);
@@ -139,19 +148,22 @@ impl Targets {
     pub fn get(&self, webhook: &Webhook) -> Option<Arc<Target>> {
         let generations = self.0.lock();
         let target = generations.recent.get(&webhook.id).or_else(|| generations.older.get(&webhook.id));
-        target.filter(|target| target.modified == webhook.modified).cloned()
+        target.filter(|target| target.version == webhook.version_with_certificate()).cloned()
     }
 
     /// The target for this version of `webhook`. A new version starts afresh: its URL or credentials may be mended.
     pub fn get_or_insert(&self, webhook: &Webhook) -> Arc<Target> {
         let Generations { recent, older } = &mut *self.0.lock();
         match recent.get(&webhook.id) {
-            Some(target) if target.modified == webhook.modified => return target.clone(),
+            Some(target) if target.version == webhook.version_with_certificate() => return target.clone(),
             // A straggler that holds an old version must not wipe the state of the new one.
-            Some(target) if target.modified > webhook.modified => return Arc::new(Target::new(webhook)),
+            Some(target) if target.version > webhook.version_with_certificate() => {
+                return Arc::new(Target::new(webhook));
+            }
             _ => {}
         }
-        let remembered = older.remove(&webhook.id).filter(|target| target.modified == webhook.modified);
+        let remembered =
+            older.remove(&webhook.id).filter(|target| target.version == webhook.version_with_certificate());
         let target = remembered.unwrap_or_else(|| Arc::new(Target::new(webhook)));
         if recent.len() >= GENERATION_SIZE {
             *older = std::mem::take(recent);

@@ -15,6 +15,7 @@ use tokio::time::Instant;
 use crate::answer::{self, Redactor};
 use crate::client::{Client, Destination, base_headers};
 use crate::error::describe;
+use crate::tls::client_certificate::refusal_in_answer;
 
 const DEFAULT_LIFETIME_SECONDS: u32 = 3600;
 /// The error codes of RFC 6749. Nothing else in a token endpoint's answer is safe to repeat.
@@ -60,6 +61,9 @@ pub async fn fetch(oauth: &OAuth, client: &Client, now: Millis, deadline: Instan
     let mut response = sent.map_err(|error| format!("could not be reached ({error})"))?;
     let status = response.status();
     let body = answer::read(&mut response, deadline).await;
+    if let Some(error) = refusal_in_answer(status, &body) {
+        return Err(format!("could not be reached ({error})").into());
+    }
     let answer: Value =
         serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body)).unwrap_or_default();
     if !status.is_success() {
@@ -87,6 +91,9 @@ fn request(oauth: &OAuth) -> (HeaderMap, Bytes) {
     match oauth.token_endpoint_auth_method {
         TokenAuthMethod::ClientSecretPost => {
             form.append_pair("client_id", id).append_pair("client_secret", secret);
+        }
+        TokenAuthMethod::TlsClientAuth => {
+            form.append_pair("client_id", id);
         }
         TokenAuthMethod::ClientSecretBasic => {
             // RFC 6749, section 2.3.1: both parts are form-encoded first.

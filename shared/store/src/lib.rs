@@ -33,7 +33,7 @@ use std::sync::Arc;
 use aws_types::SdkConfig;
 use tidings_domain::clock::{Clock, Millis};
 
-pub use crate::config::{ApiKey, Keys, NewKey, SlowMarks, Token, Webhooks, WriteError};
+pub use crate::config::{ApiKey, Certificates, Keys, NewKey, SlowMarks, Token, Webhooks, WriteError};
 #[expect(deprecated)]
 pub use crate::deprecated::work;
 pub use crate::error::{Cause, StartError, StoreError};

@@ -1,6 +1,7 @@
 //! The handlers of the API's routes, which [`tidings_api::routes`] declares.
 
 mod activity;
+mod certificates;
 mod dead_letters;
 mod events;
 mod ibm;
@@ -18,6 +19,7 @@ use crate::Admin;
 pub(crate) fn router() -> Router<Admin> {
     Router::new()
         .merge(activity::router())
+        .merge(certificates::router())
         .merge(dead_letters::router())
         .merge(events::router())
         .merge(ibm::router())

@@ -1,6 +1,7 @@
 //! The web console: pages rendered here, at `/` and under `/console`, for whoever signs in with an API key.
 
 mod assets;
+mod certificates;
 mod cookie;
 mod document;
 mod editor;
@@ -40,6 +41,7 @@ pub(crate) fn router(admin: Admin) -> Router {
         .route("/console/webhooks/{id}/attempts", get(webhook::attempts::show))
         .route("/console/webhooks/{id}/dead-letters", get(webhook::dead_letters::show))
         .route("/console/webhooks/{id}/run", get(webhook::run::show_progress))
+        .route("/console/certificates", get(certificates::show).post(certificates::submit))
         .route("/console/events", get(events::list::show))
         // An event's id may hold any visible character, which a path cannot carry through API Gateway.
         .route("/console/event", get(events::one::show))

@@ -10,6 +10,7 @@ use tidings_domain::webhook::Webhook;
 use tidings_store::dead_letters::Count;
 use tidings_store::{Store, StoreError};
 
+use super::certificates;
 use super::form::Parameters;
 use super::problem::Answer;
 use super::session::Session;
@@ -54,6 +55,7 @@ pub async fn show(
             }
         }
         (parts::done(query.get("done")))
+        (certificates::warnings(&operations.certificates().await?, session.now))
         @if !webhooks.is_empty() {
             (totals(&summaries, is_everything))
             (table(&webhooks, &summaries, session))

@@ -6,6 +6,7 @@
 
 mod activity;
 mod backlog;
+mod certificates;
 mod dead_letters;
 mod replay;
 mod runs;

@@ -24,7 +24,8 @@ impl Operations {
         saved: Option<&Webhook>,
     ) -> Result<TestReport, ApiError> {
         self.authorize(&routes::PRETEST)?;
-        Ok(outbound.test(&self.read_configuration(json, saved)?).await)
+        let webhook = self.with_certificate(self.read_configuration(json, saved)?).await?;
+        Ok(outbound.test(&webhook).await)
     }
 
     /// What `interests` make of an event that might be published.

@@ -6,6 +6,7 @@
 //! must know the others' routes and none may import another.
 
 pub mod activity;
+pub mod certificates;
 pub mod dead_letters;
 mod endpoint;
 pub mod events;
@@ -32,6 +33,7 @@ const AREAS: &[&[Endpoint]] = &[
     runs::ALL,
     keys::ALL,
     ibm::ALL,
+    certificates::ALL,
     service::ALL,
 ];
 

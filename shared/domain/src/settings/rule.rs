@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::declaration::{Declaration, Shape};
-use super::secret::{ReadContext, Secret};
+use super::secret::ReadContext;
 use crate::reader::{Fields, Invalid, Node};
 
 /// A struct made by `block!`.
@@ -145,15 +145,5 @@ impl Rule<Option<String>> {
     /// A string less the white space around it, or none if nothing is left.
     pub fn optional_text() -> Self {
         Rule::trimmed_text().optional().then(|text, _| Ok(text.filter(|text| !text.is_empty())))
-    }
-}
-
-impl Rule<Secret> {
-    /// A secret that is not empty.
-    pub fn secret() -> Self {
-        Self::new(Shape::Text(1..=usize::MAX), |node| {
-            let secret = Some(Secret::read(node)?).filter(|secret| !secret.expose().is_empty());
-            secret.ok_or_else(|| node.invalid("is empty: give it, or leave it out to keep a saved one"))
-        })
     }
 }

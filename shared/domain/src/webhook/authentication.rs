@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::basic::Basic;
+use super::certificate::Mtls;
 use super::headers::{self, Header, HeaderReader};
+use super::jwt::{self, Jwt};
 use super::oauth::{self, OAuth};
 use crate::reader::{Fields, Invalid, Node};
 use crate::settings::{Block, Declaration, ReadContext, Setting, Shape};
@@ -22,6 +24,10 @@ pub enum Authentication {
     Header(Vec<Header>),
     /// A bearer token from OAuth's client credentials grant.
     OAuth(OAuth),
+    /// A JSON Web Token, signed for each call.
+    Jwt(Jwt),
+    /// A client certificate.
+    Mtls(Mtls),
 }
 
 /// The kinds of authentication.
@@ -32,6 +38,15 @@ pub enum AuthenticationType {
     Basic,
     Header,
     OAuth,
+    Jwt,
+    Mtls,
+}
+
+impl AuthenticationType {
+    /// Its name in JSON, which is also that of its block.
+    pub fn name(self) -> &'static str {
+        TYPES.iter().find(|(_, candidate)| *candidate == self).map_or("none", |(name, _)| name)
+    }
 }
 
 impl Authentication {
@@ -42,6 +57,8 @@ impl Authentication {
             Self::Basic(_) => AuthenticationType::Basic,
             Self::Header(_) => AuthenticationType::Header,
             Self::OAuth(_) => AuthenticationType::OAuth,
+            Self::Jwt(_) => AuthenticationType::Jwt,
+            Self::Mtls(_) => AuthenticationType::Mtls,
         }
     }
 
@@ -54,6 +71,7 @@ impl Authentication {
     pub fn sets(&self, name: &str) -> bool {
         match self {
             Self::Basic(_) | Self::OAuth(_) => name.eq_ignore_ascii_case("authorization"),
+            Self::Jwt(jwt) => name.eq_ignore_ascii_case(&jwt.header_name),
             _ => self.headers().iter().any(|header| header.is(name)),
         }
     }
@@ -79,9 +97,9 @@ impl AuthenticationReader<'_> {
             }
             return Ok(Authentication::Basic(basic));
         }
-        if fields.get(block_name(kind)).is_none() && kind == self.saved.kind() && kind != AuthenticationType::None {
+        if fields.get(kind.name()).is_none() && kind == self.saved.kind() && kind != AuthenticationType::None {
             // Leaving out the whole block is leaving out its secrets.
-            return self.context.keep_secret(&fields, block_name(kind), Some(self.saved));
+            return self.context.keep_secret(&fields, kind.name(), Some(self.saved));
         }
         Ok(match kind {
             AuthenticationType::None => Authentication::None,
@@ -94,6 +112,11 @@ impl AuthenticationReader<'_> {
                 let saved = if let Authentication::OAuth(saved) = self.saved { Some(saved) } else { None };
                 Authentication::OAuth(oauth::read(fields.require("oauth")?, saved, self.context)?)
             }
+            AuthenticationType::Jwt => {
+                let saved = if let Authentication::Jwt(saved) = self.saved { Some(saved) } else { None };
+                Authentication::Jwt(jwt::read(fields.require("jwt")?, saved, self.context)?)
+            }
+            AuthenticationType::Mtls => Authentication::Mtls(Mtls::read(fields.require("mtls")?, None, self.context)?),
         })
     }
 
@@ -116,8 +139,8 @@ pub(super) fn declaration() -> Declaration {
         Setting::new("basic", Shape::Object(Basic::declaration), ""),
         Setting::new("header", Shape::Object(header_declaration), ""),
         Setting::new("oauth", Shape::Object(OAuth::declaration), ""),
-        Setting::unbuilt("jwt"),
-        Setting::unbuilt("mtls"),
+        Setting::new("jwt", Shape::Object(Jwt::declaration), ""),
+        Setting::new("mtls", Shape::Object(Mtls::declaration), ""),
     ];
     Declaration::new("AuthenticationInput", doc, settings)
 }
@@ -127,32 +150,26 @@ fn header_declaration() -> Declaration {
     Declaration::new("HeaderAuthenticationInput", "The headers of header authentication.", vec![values])
 }
 
-const TYPES: [(&str, AuthenticationType); 4] = [
+const TYPES: [(&str, AuthenticationType); 6] = [
     ("basic", AuthenticationType::Basic),
     ("header", AuthenticationType::Header),
     ("oauth", AuthenticationType::OAuth),
+    ("jwt", AuthenticationType::Jwt),
+    ("mtls", AuthenticationType::Mtls),
     ("none", AuthenticationType::None),
 ];
-
-fn block_name(kind: AuthenticationType) -> &'static str {
-    TYPES.iter().find(|(_, candidate)| *candidate == kind).map_or("none", |(name, _)| name)
-}
 
 /// The `type` given, or else that of the one block filled in. Any other block would be ignored, so it is refused.
 fn read_type(fields: &Fields) -> Result<AuthenticationType, Invalid> {
     let mut blocks = TYPES.iter().filter(|(name, _)| fields.filled(name).is_some());
     let kind = match fields.filled("type") {
-        Some(node) if node.choice(&[("jwt", ()), ("mtls", ())]).is_ok() => {
-            let problem = "names a kind of IBM Verify's that is not built yet: use basic, header, oauth or none";
-            return Err(node.invalid(problem).with_code("not_supported"));
-        }
         Some(node) => node.choice(&TYPES)?,
         None => blocks.next().map_or(AuthenticationType::None, |(_, kind)| *kind),
     };
     match blocks.find(|(_, other)| *other != kind) {
         Some((name, _)) => {
             let problem =
-                format!("would be ignored, as the type is \"{}\": remove it, or change the type", block_name(kind));
+                format!("would be ignored, as the type is \"{}\": remove it, or change the type", kind.name());
             Err(fields.invalid(name, problem))
         }
         None => Ok(kind),

@@ -2,7 +2,9 @@
 
 mod authentication;
 mod basic;
+mod certificate;
 mod headers;
+mod jwt;
 mod metadata;
 mod oauth;
 mod options;
@@ -16,6 +18,7 @@ mod urls;
 mod view;
 
 use std::fmt;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +26,9 @@ pub use crate::settings::Secret;
 pub use crate::signing::{RotationInput, SigningKeys};
 pub use authentication::{Authentication, AuthenticationType};
 pub use basic::Basic;
+pub use certificate::{Certificate, CertificateDetails, KeyType, Mtls, MtlsView};
 pub use headers::{Header, is_json_media_type, is_reserved_header};
+pub use jwt::{Jwt, JwtAlgorithm, JwtView};
 pub use metadata::Metadata;
 pub use oauth::{OAuth, OAuthView, TokenAuthMethod};
 pub use options::{Options, OptionsView};
@@ -62,6 +67,9 @@ pub struct Webhook {
     /// How Tidings proves itself to the receiver.
     #[serde(default)]
     pub authentication: Authentication,
+    /// The certificate that `authentication` names. It is stored apart, and added to a webhook that is got by its id.
+    #[serde(skip)]
+    pub certificate: Option<Arc<Certificate>>,
     /// Which events it gets, and what becomes of those it refuses.
     pub notification: Notification,
     /// The timing of attempts.

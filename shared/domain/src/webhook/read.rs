@@ -112,6 +112,7 @@ impl Webhook {
             headers,
             expected_status: fields.optional("expectedStatus", read_statuses)?.unwrap_or_default(),
             authentication,
+            certificate: None,
             notification: read_notification(&fields, previous.map(|old| &old.notification), context)?,
             delivery: delivery.unwrap_or_default(),
             metadata: fields.optional("metadata", Metadata::read)?.unwrap_or_default(),
@@ -119,6 +120,7 @@ impl Webhook {
             created: previous.map_or(now, |old| old.created),
             modified: previous.map_or(now, |old| now.max(old.modified + 1)),
         };
+        webhook.check_urls_for_mtls()?;
         if let Some(batch) = &webhook.delivery.batch {
             batch.check_expected_status(&webhook.expected_status)?;
         }

@@ -5,7 +5,8 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::{
-    Authentication, AuthenticationType, DeliveryPolicy, Header, Notification, OAuthView, OptionsView, Webhook,
+    Authentication, AuthenticationType, DeliveryPolicy, Header, JwtView, MtlsView, Notification, OAuthView,
+    OptionsView, Webhook,
 };
 use crate::clock::rfc3339;
 use crate::ids::WebhookId;
@@ -71,6 +72,10 @@ pub struct AuthenticationView {
     pub header: Option<HeaderAuthenticationView>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub oauth: Option<OAuthView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jwt: Option<JwtView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mtls: Option<MtlsView>,
 }
 
 /// Basic authentication without its password.
@@ -142,7 +147,8 @@ impl Header {
 
 impl Authentication {
     fn view(&self, visibility: Visibility) -> AuthenticationView {
-        let mut view = AuthenticationView { kind: self.kind(), basic: None, header: None, oauth: None };
+        let mut view =
+            AuthenticationView { kind: self.kind(), basic: None, header: None, oauth: None, jwt: None, mtls: None };
         match self {
             Self::None => {}
             Self::Basic(basic) => {
@@ -156,6 +162,8 @@ impl Authentication {
                 view.header = Some(HeaderAuthenticationView { values });
             }
             Self::OAuth(oauth) => view.oauth = Some(oauth.view()),
+            Self::Jwt(jwt) => view.jwt = Some(jwt.view()),
+            Self::Mtls(mtls) => view.mtls = Some(mtls.view()),
         }
         view
     }

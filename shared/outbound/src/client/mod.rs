@@ -5,7 +5,9 @@ mod head;
 mod stream;
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -16,13 +18,14 @@ use hyper_util::client::legacy;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use parking_lot::Mutex;
 use rustls::ClientConfig;
-use tidings_domain::address::AllowedNetworks;
 use tidings_domain::clock::{Clock, Moment};
+use tidings_domain::webhook::Certificate;
 use url::{Host, Position, Url};
 
 use self::connector::{Connector, DIALLED};
 use crate::error::AttemptError;
 use crate::resolver::GuardedResolver;
+use crate::tls::client_certificate;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(50);
 /// A Lambda function has 1,024 descriptors, and hyper limits idle connections only for each host. So a pool that has
@@ -74,32 +77,52 @@ pub fn base_headers(more: usize) -> HeaderMap {
 
 /// The guarded HTTP client.
 pub struct Client {
-    allowed: Arc<AllowedNetworks>,
+    /// Tells its connections from those of the other clients that share the pool.
+    number: u64,
+    resolver: GuardedResolver,
+    tls: ClientConfig,
     connector: Connector,
     clock: Clock,
-    pool: Mutex<Pool>,
+    pool: Arc<Mutex<Pool>>,
     /// Keeps no connection, so each of its requests gets a new one.
     unpooled: HttpClient,
 }
 
+/// One limit on connections for all clients. No client is ever given another's connection.
 struct Pool {
-    client: Arc<HttpClient>,
+    clients: BTreeMap<u64, Arc<HttpClient>>,
     opened: usize,
     made: Moment,
 }
 
 impl Pool {
-    fn new(connector: &Connector, made: Moment) -> Self {
-        Self { client: Arc::new(build(connector, CONNECTIONS_PER_POOL)), opened: 0, made }
+    fn new(made: Moment) -> Self {
+        Self { clients: BTreeMap::new(), opened: 0, made }
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        self.pool.lock().clients.remove(&self.number);
     }
 }
 
 impl Client {
     pub fn new(resolver: GuardedResolver, tls: ClientConfig, clock: Clock) -> Self {
-        let allowed = resolver.allowed.clone();
-        let connector = Connector::new(resolver, tls);
-        let pool = Mutex::new(Pool::new(&connector, clock.moment()));
-        Self { allowed, pool, unpooled: build(&connector, 0), connector, clock }
+        Self::in_pool(Arc::new(Pool::new(clock.moment()).into()), resolver, tls, clock)
+    }
+
+    /// A client whose connections present this certificate. `None` if that is damaged.
+    pub fn presenting(&self, certificate: &Certificate) -> Option<Self> {
+        let tls = client_certificate::presenting(&self.tls, certificate)?;
+        Some(Self::in_pool(self.pool.clone(), self.resolver.clone(), tls, self.clock.clone()))
+    }
+
+    fn in_pool(pool: Arc<Mutex<Pool>>, resolver: GuardedResolver, tls: ClientConfig, clock: Clock) -> Self {
+        static CLIENTS_MADE: AtomicU64 = AtomicU64::new(0);
+        let number = CLIENTS_MADE.fetch_add(1, Ordering::Relaxed);
+        let connector = Connector::new(resolver.clone(), tls.clone());
+        Self { number, resolver, tls, pool, unpooled: build(&connector, 0), connector, clock }
     }
 
     /// Sends `body` and waits, without a time limit of its own, for the head of the answer.
@@ -113,7 +136,7 @@ impl Client {
     ) -> Result<Response, AttemptError> {
         // An address in the URL never reaches the resolver.
         if !matches!(destination.url.host(), Some(Host::Domain(_))) {
-            self.allowed.check_url(&destination.url).map_err(AttemptError::RefusedAddress)?;
+            self.resolver.allowed.check_url(&destination.url).map_err(AttemptError::RefusedAddress)?;
         }
         let request = || {
             let mut request = Request::new(Full::new(body.clone()));
@@ -141,16 +164,16 @@ impl Client {
     fn pooled(&self) -> Arc<HttpClient> {
         let (mut pool, now) = (self.pool.lock(), self.clock.moment());
         if now.frozen_since(pool.made) > IDLE_TIMEOUT {
-            *pool = Pool::new(&self.connector, now);
+            *pool = Pool::new(now);
         }
-        pool.client.clone()
+        pool.clients.entry(self.number).or_insert_with(|| build(&self.connector, CONNECTIONS_PER_POOL).into()).clone()
     }
 
     fn count_connection(&self) {
         let mut pool = self.pool.lock();
         pool.opened += 1;
         if pool.opened >= CONNECTIONS_PER_POOL {
-            *pool = Pool::new(&self.connector, self.clock.moment());
+            *pool = Pool::new(self.clock.moment());
         }
     }
 }

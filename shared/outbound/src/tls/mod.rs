@@ -1,5 +1,6 @@
 //! Whom Tidings trusts over HTTPS.
 
+pub mod client_certificate;
 mod reasons;
 mod verifier;
 

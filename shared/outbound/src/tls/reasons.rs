@@ -7,6 +7,7 @@ use rustls::pki_types::UnixTime;
 use rustls::{AlertDescription, CertificateError, Error};
 use tidings_domain::clock;
 
+use super::client_certificate::{ADVICE, NONE_PRESENTED, REFUSED};
 use super::verifier::webpki_cause;
 
 const EXTRA_CA: &str = "to `--extra-ca` locally or to the `ExtraCaPem` parameter on AWS";
@@ -18,9 +19,16 @@ pub fn explain(error: &Error) -> String {
     match error {
         Error::InvalidCertificate(error) => explain_certificate(error),
         Error::InvalidMessage(_) => "the server does not speak TLS; check the URL's scheme and port".into(),
-        Error::AlertReceived(AlertDescription::CertificateRequired) => {
-            "the server requires a client certificate, and Tidings presented none".into()
-        }
+        Error::AlertReceived(AlertDescription::CertificateRequired) => NONE_PRESENTED.into(),
+        Error::AlertReceived(
+            alert @ (AlertDescription::BadCertificate
+            | AlertDescription::CertificateExpired
+            | AlertDescription::CertificateRevoked
+            | AlertDescription::CertificateUnknown
+            | AlertDescription::DecryptError
+            | AlertDescription::UnknownCA
+            | AlertDescription::UnsupportedCertificate),
+        ) => format!("{REFUSED} ({}); {ADVICE}", in_words(alert)),
         Error::AlertReceived(alert @ (AlertDescription::HandshakeFailure | AlertDescription::ProtocolVersion)) => {
             let alert = in_words(alert);
             format!("the server refused the handshake ({alert}); it may want a client certificate, and {needs}")

@@ -15,6 +15,8 @@ const STALE_WHEN_THROTTLED: Millis = MINUTE;
 const CHANGES_KEPT: Millis = DAY;
 const MOST_CHANGES_FOLLOWED: i64 = 1000;
 const WRITE_TRIES: u32 = 30;
+/// Logged in place of an id when any record may be outdated. Release 0.1.0 passes it over, as an id of nothing.
+pub(super) const EVERYTHING: &str = "*";
 
 /// The totals of the whole configuration at one revision.
 #[derive(Clone, Copy, Default)]
@@ -26,7 +28,7 @@ pub(super) struct Head {
 
 /// One write to the configuration.
 pub(super) struct Change {
-    /// The id of the webhook or key.
+    /// The id of the webhook, key or certificate.
     pub id: String,
     /// The head that was read, with its totals brought up to date.
     pub head: Head,
@@ -120,7 +122,7 @@ impl ChangeLog {
         let mut ids = entries.iter().map(|entry| entry.text("id").map(String::from)).collect::<Result<Vec<_>, _>>()?;
         ids.sort_unstable();
         ids.dedup();
-        Ok(Some(ids))
+        Ok(Some(ids).filter(|ids| !ids.iter().any(|id| id == EVERYTHING)))
     }
 
     /// Applies what `plan` makes of the present state, planning again if another writer came between.

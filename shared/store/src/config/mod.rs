@@ -12,7 +12,8 @@
 //! |---|---|---|
 //! | `head` | `-` | the configuration's revision, and the totals that have limits |
 //! | `changes` | revision | the id of what that revision changed |
-//! | `webhooks` | id | the webhook, deflated and encrypted |
+//! | `webhooks` | id | the webhook, deflated and encrypted, and the label of any certificate that it names |
+//! | `certificates` | label | a certificate's details, and it and its private key, encrypted |
 //! | `interests` | id | an enabled webhook's interests, deflated, and its dispatch: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
 //! | `token signer v1` | `-` | the key pair that signs access tokens, its private half encrypted |
@@ -20,6 +21,7 @@
 //! | `slow` | id | the same from release 0.1.0, which is left to expire |
 
 mod cache;
+mod certificates;
 mod keys;
 mod limits;
 mod log;
@@ -35,6 +37,7 @@ use tidings_domain::ids::WebhookId;
 use tidings_domain::interest::Interest;
 use tidings_domain::webhook::Webhook;
 
+pub use self::certificates::Certificates;
 pub use self::keys::{ApiKey, Keys, NewKey};
 pub use self::slow::SlowMarks;
 pub use self::tokens::Token;

@@ -17,7 +17,7 @@ use tidings_domain::webhook::Webhook;
 use super::cache::Loaded;
 use super::log::{Change, Head};
 use super::{Config, limits, matcher};
-use crate::aws::Item;
+use crate::aws::{Item, text};
 use crate::compress::{deflate, inflate};
 use crate::{Store, StoreError};
 
@@ -69,6 +69,13 @@ impl<'a> Webhooks<'a> {
         let low = after.map_or("0".into(), |id| format!("{id}+"));
         let items = self.config().table.query(PARTITION).between(low, "~").stream();
         items.and_then(move |item| async move { self.open(&item).await }).boxed()
+    }
+
+    /// The webhooks whose authentication names this certificate. Only those are decrypted.
+    pub(super) fn naming_certificate(self, label: &str) -> BoxStream<'a, Result<Webhook, StoreError>> {
+        let items =
+            self.config().table.query(PARTITION).filter("certificateLabel = :label").with(":label", text(label));
+        items.stream().and_then(move |item| async move { self.open(&item).await }).boxed()
     }
 
     /// Saves a new webhook.
@@ -141,6 +148,10 @@ impl<'a> Webhooks<'a> {
         }
         let plain = deflate(&serde_json::to_vec(&stored).map_err(&unwritable)?)?;
         let sealed = self.store.inner.secrets.seal(id.as_str(), plain).await?;
+        if let Some(label) = webhook.authentication.certificate_label() {
+            webhook.authentication.check_certificate(self.store.certificates().details(label).await?.as_ref())?;
+            item = item.with_text("certificateLabel", label);
+        }
         let mut puts = vec![item.with_bytes("body", sealed).with_number("interestBytes", interest_bytes)];
         let mut deletes = Vec::new();
         if webhook.notification.enabled {
@@ -154,7 +165,12 @@ impl<'a> Webhooks<'a> {
     async fn load(self, id: &WebhookId) -> Result<Option<Loaded<Webhook>>, StoreError> {
         let Some(item) = self.config().table.get(key(id)).await? else { return Ok(None) };
         let json = self.decrypt(&item).await?;
-        Ok(Some(Loaded { record: parse(&item, &json)?.into(), bytes: memory_when_parsed(&json) }))
+        let mut webhook = parse(&item, &json)?;
+        self.store.certificates().attach_to(&mut webhook).await?;
+        let chain = webhook.certificate.iter().flat_map(|certificate| &certificate.chain);
+        // The key takes less than twice what its chain does.
+        let bytes = memory_when_parsed(&json) + 3 * chain.map(String::len).sum::<usize>();
+        Ok(Some(Loaded { record: webhook.into(), bytes }))
     }
 
     async fn open(self, item: &Item) -> Result<Webhook, StoreError> {

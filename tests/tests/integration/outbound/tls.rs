@@ -14,12 +14,12 @@ use super::socket::{OK, SocketServer, read_request};
 use super::{assert_failed, attempts, deliver, to_loopback};
 use crate::support::{Receiver, TestStack};
 
-const NAME: &str = "receiver.test";
+pub const NAME: &str = "receiver.test";
 
-struct Authority(CertifiedIssuer<'static, KeyPair>);
+pub struct Authority(pub CertifiedIssuer<'static, KeyPair>);
 
 impl Authority {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let mut params = CertificateParams::default();
         params.distinguished_name.push(DnType::CommonName, "Test CA");
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
@@ -54,7 +54,7 @@ async fn serving(chain: Vec<CertificateDer<'static>>, key: &KeyPair) -> SocketSe
     .await
 }
 
-async fn stack_trusting(authority: Option<&Authority>) -> TestStack {
+pub async fn stack_trusting(authority: Option<&Authority>) -> TestStack {
     TestStack::with(|options| {
         options.extra_ca_pem = authority.map(|authority| authority.0.pem());
         options.resolver = Some(to_loopback());

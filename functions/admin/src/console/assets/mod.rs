@@ -12,7 +12,11 @@ const STYLES: &str = concat!(include_str!("base.css"), include_str!("parts.css")
 /// Name, media type and content.
 const ASSETS: [(&str, &str, &str); 3] = [
     ("console.css", "text/css; charset=utf-8", STYLES),
-    ("console.js", "text/javascript; charset=utf-8", concat!(include_str!("live.js"), include_str!("preview.js"))),
+    (
+        "console.js",
+        "text/javascript; charset=utf-8",
+        concat!(include_str!("live.js"), include_str!("preview.js"), include_str!("files.js")),
+    ),
     ("icon.svg", "image/svg+xml", include_str!("icon.svg")),
 ];
 

@@ -136,8 +136,18 @@ fn authentication(controls: &Controls, saved: Option<&Webhook>) -> Markup {
         Some(Authentication::Basic(basic)) => (kept(basic.username_is_secret()), kept(!basic.username_is_secret())),
         _ => ("", ""),
     };
-    let oauth_is_saved = matches!(saved_authentication, Some(Authentication::OAuth(_)));
-    let types = [("none", "None"), ("basic", "Basic"), ("header", "Headers"), ("oauth", "OAuth client credentials")];
+    let oauth_is_saved =
+        matches!(saved_authentication, Some(Authentication::OAuth(oauth)) if oauth.certificate_label.is_none());
+    let jwt_is_saved =
+        matches!(saved_authentication, Some(Authentication::Jwt(jwt)) if jwt.certificate_label.is_none());
+    let types = [
+        ("none", "None"),
+        ("basic", "Basic"),
+        ("header", "Headers"),
+        ("oauth", "OAuth client credentials"),
+        ("jwt", "Signed JWT"),
+        ("mtls", "Mutual TLS"),
+    ];
     html! {
         div.pairs { (controls.choice("Type", "authentication.type", &types)) }
         div.pairs.when-basic {
@@ -147,6 +157,11 @@ fn authentication(controls: &Controls, saved: Option<&Webhook>) -> Markup {
         div.stack.when-header { (headers(controls, AUTHENTICATION_HEADERS, saved)) }
         div.pairs.when-oauth {
             @for field in fields::OAUTH { (control(controls, field, oauth_is_saved)) }
+        }
+        div.pairs.when-jwt { @for field in fields::JWT { (control(controls, field, jwt_is_saved)) } }
+        div.stack.when-mtls {
+            (group(controls, fields::MTLS))
+            p.hint { "Import it under " a href=(links::CERTIFICATES) target="_blank" { "Certificates" } " first." }
         }
     }
 }

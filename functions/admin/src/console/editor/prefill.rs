@@ -47,15 +47,11 @@ fn headers(form: &mut Form, list: &str, headers: &[HeaderView]) {
 }
 
 fn authentication(form: &mut Form, view: &AuthenticationView) {
+    form.set("authentication.type", view.kind.name());
     if let Some(basic) = &view.basic {
-        form.set("authentication.type", "basic");
         form.set("authentication.basic.username", basic.username.as_deref().unwrap_or_default());
     }
     if let Some(header) = &view.header {
-        form.set("authentication.type", "header");
         headers(form, AUTHENTICATION_HEADERS, &header.values);
-    }
-    if view.oauth.is_some() {
-        form.set("authentication.type", "oauth");
     }
 }

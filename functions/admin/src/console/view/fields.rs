@@ -43,15 +43,51 @@ pub const OAUTH: &[Field] = &[
     field("authentication.oauth.token_endpoint", "Token endpoint", Code("https://…")),
     field(
         "authentication.oauth.token_endpoint_auth_method",
-        "Send the secret",
-        Choice(&[("client_secret_post", "In the form"), ("client_secret_basic", "As Basic authentication")]),
+        "Prove the client",
+        Choice(&[
+            ("client_secret_post", "By its secret, in the form"),
+            ("client_secret_basic", "By its secret, as Basic authentication"),
+            ("tls_client_auth", "By a certificate"),
+        ]),
     ),
+    field("authentication.oauth.personalCertificateLabel", "Certificate label", Code("In place of a secret")),
     field("authentication.oauth.scope", "Scope", Code("Optional")),
     field("authentication.oauth.audience", "Audience", Code("Optional")),
     field("authentication.oauth.resource", "Resource", Code("Optional")),
     field("authentication.oauth.expires_in", "Token life (seconds)", Words("As issued")),
     field("authentication.oauth.window", "Renew before expiry (seconds)", Words("")),
 ];
+
+pub const JWT: &[Field] = &[
+    field(
+        "authentication.jwt.alg",
+        "Algorithm",
+        Choice(&[
+            ("HS256", "HS256"),
+            ("HS384", "HS384"),
+            ("HS512", "HS512"),
+            ("RS256", "RS256"),
+            ("RS384", "RS384"),
+            ("RS512", "RS512"),
+            ("PS256", "PS256"),
+            ("PS384", "PS384"),
+            ("PS512", "PS512"),
+            ("ES256", "ES256"),
+            ("ES384", "ES384"),
+            ("ES512", "ES512"),
+        ]),
+    ),
+    field("authentication.jwt.sub", "Subject", Code("")),
+    field("authentication.jwt.secretKey", "Secret, for HS", Secret),
+    field("authentication.jwt.personalCertificateLabel", "Certificate label, for RS, PS and ES", Code("")),
+    field("authentication.jwt.httpHeaderName", "HTTP header", Code("Such as Authorization")),
+    field("authentication.jwt.httpHeaderPrefix", "Prefix", Code("Such as Bearer")),
+    field("authentication.jwt.additionalClaims", "More claims", Code(r#"{"aud": "https://api.example.com"}"#)),
+    field("authentication.jwt.header", "More of the JWT's header", Code(r#"{"kid": "2026"}"#)),
+    field("authentication.jwt.lifetime", "Lifetime (seconds)", Words("Such as 300")),
+];
+
+pub const MTLS: &[Field] = &[field("authentication.mtls.personalCertificateLabel", "Certificate label", Code(""))];
 
 pub const DELIVERY: &[Field] = &[
     field("delivery.timeoutSeconds", "Timeout (seconds)", Words("")),
@@ -104,7 +140,7 @@ pub const NOTES: &[Field] = &[
 
 /// Every field.
 pub fn all() -> impl Iterator<Item = &'static Field> {
-    [&[NAME], RECEIVER, OAUTH, DELIVERY, BATCHES, DEAD_LETTERS, NOTES].into_iter().flatten()
+    [&[NAME], RECEIVER, OAUTH, JWT, MTLS, DELIVERY, BATCHES, DEAD_LETTERS, NOTES].into_iter().flatten()
 }
 
 const fn field(path: &'static str, label: &'static str, control: Control) -> Field {

@@ -17,6 +17,7 @@ const MAX_PAGE_BYTES: usize = 4 << 20;
 pub enum Tab {
     Webhooks,
     Events,
+    Certificates,
 }
 
 /// A page for someone who is signed in.
@@ -30,6 +31,7 @@ pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer 
                 nav aria-label="Main" {
                     a href="/" aria-current=[current(Tab::Webhooks)] { "Webhooks" }
                     a href=(links::EVENTS) aria-current=[current(Tab::Events)] { "Events" }
+                    a href=(links::CERTIFICATES) aria-current=[current(Tab::Certificates)] { "Certificates" }
                 }
                 @if !session.manages { span.badge { "Read only" } }
                 form method="post" action="/console/sign-out" { button.quiet { "Sign out" } }

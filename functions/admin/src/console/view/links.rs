@@ -3,6 +3,7 @@
 use tidings_domain::ids::{EventId, WebhookId};
 
 pub const NEW_WEBHOOK: &str = "/console/webhooks/new";
+pub const CERTIFICATES: &str = "/console/certificates";
 pub const EVENTS: &str = "/console/events";
 pub const EVENT: &str = "/console/event";
 

@@ -8,6 +8,7 @@ use tidings_domain::health::Status;
 use tidings_domain::webhook::Webhook;
 
 use super::{Summary, attempts, backlog, dead_letters, run, settings};
+use crate::console::certificates;
 use crate::console::problem::Answer;
 use crate::console::session::Session;
 use crate::console::view::layout::{self, Tab};
@@ -47,6 +48,7 @@ pub async fn render(operations: &Operations, session: Session, webhook: &Webhook
         (parts::trail(None))
         header.heading id="heading" data-region { (heading(webhook, &summary, session)) }
         @if let Some(result) = extras.result { (result) }
+        (certificates::warnings(webhook.certificate.iter().map(|certificate| &certificate.details), session.now))
         div.stack id="figures" data-region { (warnings(webhook, &summary)) (tiles(&summary, &waiting, session)) }
         div.split.wide {
             section.card.stack id="calls" data-region { (calls(&summary)) }

@@ -97,10 +97,20 @@ fn authentication(view: &AuthenticationView) -> Markup {
             (headers(&header.values))
         } @else if let Some(oauth) = &view.oauth {
             "OAuth, as " code { (oauth.client_id) } " at " code { (oauth.token_endpoint) }
+            @if let Some(label) = &oauth.certificate_label { ", with " (certificate(label)) }
+        } @else if let Some(jwt) = &view.jwt {
+            "A JWT for " code { (jwt.sub) } ", signed with " (jwt.alg)
+            @if let Some(label) = &jwt.certificate_label { " by " (certificate(label)) }
+        } @else if let Some(mtls) = &view.mtls {
+            "Mutual TLS, with " (certificate(&mtls.certificate_label))
         } @else {
             "The signature only"
         }
     }
+}
+
+fn certificate(label: &str) -> Markup {
+    html! { a href=(links::CERTIFICATES) { code { (label) } } }
 }
 
 fn headers(headers: &[HeaderView]) -> Markup {
