@@ -15,15 +15,24 @@ const PROBE_EVENTS: usize = 10_000;
 const PROBE_SEARCHES: usize = 200;
 const POLL: Duration = Duration::from_secs(1);
 
-pub async fn flush(letters: usize) -> Result<()> {
+pub async fn flush(letters: usize, batch: Option<u32>) -> Result<()> {
     println!("{:>9}{:>11}{:>13}   resident MiB at each fifth", "letters", "letters/s", "CPU ms each");
     for letters in [letters / 10, letters] {
         let (mut server, receiver) = (Server::start(&[]).await?, Receiver::start(Duration::from_millis(50)).await?);
         let policy = json!({"flushConcurrency": 64, "autoFlushEnabled": false});
-        let config = |paused: bool| webhook(&receiver.url, "tenant", json!({"paused": paused}), policy.clone());
+        let batch = batch.map(|most| json!({"format": "lines", "maxEvents": most}));
+        let config =
+            |paused: bool| webhook(&receiver.url, "tenant", json!({"paused": paused, "batch": batch}), policy.clone());
         let path = server.api.create(&config(true)).await?;
         Pace::BATCHED.publish(&server.api, "tenant", 0..letters).await?;
         until("the letters", POLL, async || Ok(server.api.count_letters(&path).await? >= letters.min(100_000))).await?;
+        // A count stops at 100,000, so the rest are known to be written only by the server's falling idle.
+        until("the last letter", Duration::ZERO, async || {
+            let before = server.cpu_micros()?;
+            tokio::time::sleep(POLL).await;
+            Ok(server.cpu_micros()? - before < 50_000.0)
+        })
+        .await?;
         server.api.send(Method::PUT, &path, config(false).to_string()).await?;
         // A fresh process, so that the memory shown is the flush's own.
         server.kill_and_restart(&[]).await?;

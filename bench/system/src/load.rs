@@ -10,6 +10,7 @@ use crate::receiver::Receiver;
 use crate::server::Server;
 use crate::workload::{Pace, event, quantile};
 
+const ORDERED_EVENTS: usize = 30_000;
 const STEADY: Pace = Pace { per_second: Some(100), ..Pace::SINGLY };
 
 /// A name, the pace, the events, and the webhooks. With no webhook, events go straight to the receiver.
@@ -43,6 +44,16 @@ pub async fn run(rounds: u8) -> Result<()> {
         });
         println!("{name:<32}{rate:>14.0}{p50:>10.1}{p99:>10.1}{cpu:>22.3}");
     }
+    Ok(())
+}
+
+pub async fn ordered() -> Result<()> {
+    let (server, receiver) = (Server::start(&[]).await?, Receiver::start(Duration::from_millis(50)).await?);
+    server.api.create(&webhook(&receiver.url, "tenant", json!({"orderBy": "data.account"}), json!({}))).await?;
+    let began = Instant::now();
+    Pace { in_flight: 1, ..Pace::BATCHED }.publish(&server.api, "tenant", 0..ORDERED_EVENTS).await?;
+    let took = receiver.wait_for(ORDERED_EVENTS).await? - began;
+    println!("{:.0} deliveries a second", ORDERED_EVENTS as f64 / took.as_secs_f64());
     Ok(())
 }
 

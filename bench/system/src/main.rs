@@ -35,6 +35,9 @@ enum Command {
     Flush {
         #[arg(long, default_value_t = 100_000)]
         letters: usize,
+        /// Redeliver in batches of so many
+        #[arg(long)]
+        batch: Option<u32>,
     },
     /// The cost of each item with so many events stored or queued, and with a tenth of them
     Growth {
@@ -43,6 +46,8 @@ enum Command {
     },
     /// How closely ratePerSecond is held, and what a hanging receiver costs the others
     Fairness,
+    /// Deliveries a second under orderBy, with 1,000 values and a receiver that takes 50 ms
+    Order,
     /// How a large backlog drains under ratePerSecond, what it costs a neighbour, and in how much memory
     Backlog(backlog::BacklogArgs),
     /// The modelled AWS bill, from counted requests and units
@@ -70,9 +75,10 @@ fn main() -> anyhow::Result<()> {
 async fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Load { rounds } => load::run(rounds).await,
-        Command::Flush { letters } => growth::flush(letters).await,
+        Command::Flush { letters, batch } => growth::flush(letters, batch).await,
         Command::Growth { events } => growth::stored_and_queued(events).await,
         Command::Fairness => fairness::run().await,
+        Command::Order => load::ordered().await,
         Command::Backlog(args) => backlog::run(args).await,
         Command::Cost { events } => cost::run(events.into()).await,
         Command::Limits => limits::run().await,

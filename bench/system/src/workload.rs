@@ -11,6 +11,8 @@ use uuid::Uuid;
 
 use crate::api::{Api, EVENTS};
 
+/// The values of `data.account`.
+const ACCOUNTS: usize = 1000;
 const NUMBER_FIELD: &str = "\"sequence\":";
 
 /// A sign-in event of about 1 KB. Nearly half of it is random, so it compresses as poorly as real ones do.
@@ -27,7 +29,14 @@ pub fn event(tenant: &str, number: usize) -> String {
             r#""agent":"Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:143.0) Gecko/20100101 Firefox/143.0","#,
             r#""grants":[{}]}}}}"#,
         ),
-        id, time, tenant, trace, NUMBER_FIELD, number, number, grants
+        id,
+        time,
+        tenant,
+        trace,
+        NUMBER_FIELD,
+        number,
+        number % ACCOUNTS,
+        grants
     )
 }
 
@@ -48,11 +57,14 @@ pub struct Pace {
     pub batch: usize,
     pub in_flight: usize,
     pub per_second: Option<u32>,
+    /// Where events are posted, with any query.
+    pub path: &'static str,
 }
 
 impl Pace {
-    pub const SINGLY: Self = Self { batch: 1, in_flight: 32, per_second: None };
+    pub const SINGLY: Self = Self { batch: 1, in_flight: 32, per_second: None, path: EVENTS };
     pub const BATCHED: Self = Self { batch: 100, ..Self::SINGLY };
+    pub const UNSTORED: Self = Self { path: "/v1.0/events?store=failures", ..Self::BATCHED };
 
     /// Publishes the events with these numbers, and gives the time at which each was sent.
     pub async fn publish(self, api: &Api, tenant: &str, numbers: Range<usize>) -> Result<HashMap<usize, Instant>> {
@@ -62,7 +74,7 @@ impl Pace {
                 tokio::time::sleep_until(began + Duration::from_secs((first - numbers.start) as u64) / rate).await;
             }
             let (these, sent) = (first..numbers.end.min(first + self.batch), Instant::now());
-            api.send(Method::POST, EVENTS, body(tenant, these.clone())).await?;
+            api.send(Method::POST, self.path, body(tenant, these.clone())).await?;
             anyhow::Ok(these.map(|number| (number, sent)).collect::<Vec<_>>())
         };
         let requests = stream::iter(numbers.clone().step_by(self.batch)).map(request).buffer_unordered(self.in_flight);

@@ -36,6 +36,8 @@ enum Traffic {
     Steady(usize),
     /// In requests of 100, as quickly as they are taken.
     Burst,
+    /// Likewise, with `store=failures`.
+    UnstoredBurst,
 }
 
 pub async fn run(events: usize) -> Result<()> {
@@ -47,6 +49,9 @@ pub async fn run(events: usize) -> Result<()> {
     let burst = scenario("a burst", Traffic::Burst, &unlimited, events / 2).await?;
     let limited_burst = scenario("a burst, at ratePerSecond 100", Traffic::Burst, &limited, events / 2).await?;
     let limited_trickle = scenario("a trickle, at ratePerSecond 100", Traffic::Trickle, &limited, events / 64).await?;
+    let in_batches = json!({"batch": {"format": "lines"}});
+    scenario("a burst, delivered in batches", Traffic::Burst, &in_batches, events).await?;
+    scenario("the same, with store=failures", Traffic::UnstoredBurst, &in_batches, events).await?;
     let (in_burst, in_trickle) = (limited_burst / burst, limited_trickle / trickle);
     println!("A limited delivery costs {in_burst:.2} times an unlimited one in a burst, {in_trickle:.2} in a trickle");
 
@@ -74,7 +79,8 @@ async fn scenario(name: &str, traffic: Traffic, delivery: &Value, events: usize)
     let (before, first) = (trial.metered.units().await?, WARM_UP_STEPS * step);
     trial.deliver(traffic, first..first + events).await?;
     let mut each = trial.metered.units().await?.each_since(before, events);
-    each.sent_bytes = (event("tenant", 0).len() + BYTES_AROUND_AN_EVENT) as f64;
+    let events_in_a_call = if delivery["batch"].is_null() { 1 } else { Pace::BATCHED.batch };
+    each.sent_bytes = (event("tenant", 0).len() + BYTES_AROUND_AN_EVENT / events_in_a_call) as f64;
     trial.metered.stack.shutdown().await;
 
     let Units { write_units, read_units, batches, stored_bytes, log_bytes, .. } = each;
@@ -101,6 +107,7 @@ impl Trial {
                 Pace { batch, per_second: Some((BILLION / seconds_in_a_month) as u32), ..Pace::SINGLY }
             }
             Traffic::Burst => Pace { in_flight: 2, ..Pace::BATCHED },
+            Traffic::UnstoredBurst => Pace { in_flight: 2, ..Pace::UNSTORED },
             Traffic::Trickle => {
                 for number in numbers {
                     self.metered.clock.advance(Duration::from_secs_f64(seconds_in_a_month / MILLION));
