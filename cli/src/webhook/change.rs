@@ -11,6 +11,7 @@ use super::configuration::with_setting;
 use super::find::by_name;
 use super::flags::{Settings, blame_flag};
 use super::model::{Secret, WEBHOOKS, Webhook};
+use super::presets::{self, PresetFlags};
 use super::setting_flags::GROUP;
 use super::{Named, show, versions};
 use crate::client::Client;
@@ -21,6 +22,7 @@ use crate::terminal::{Format, confirm, counted, hint, json, safe, say};
 const CREATE_EXAMPLES: &str = "Examples:
   tidings webhook create siem --url https://siem.example.com/hook \\
       --include event_type=authentication --exclude data.subtype=federation
+  tidings webhook create alerts --preset slack --include event_type=risk
   tidings webhook create --file siem.json";
 
 pub const APPLY_EXAMPLES: &str = "To change a webhook:
@@ -30,11 +32,11 @@ pub const APPLY_EXAMPLES: &str = "To change a webhook:
 
 #[derive(Args)]
 #[command(after_help = CREATE_EXAMPLES, group(ArgGroup::new(GROUP).multiple(true)))]
-#[command(
-    override_usage = "tidings webhook create [NAME] --url <URL> [OPTIONS]\n       tidings webhook create --file <FILE>"
-)]
+#[command(override_usage = "tidings webhook create [NAME] --url <URL> [OPTIONS]
+       tidings webhook create [NAME] --preset <PRESET> [--set <KEY=VALUE>]... [OPTIONS]
+       tidings webhook create --file <FILE>")]
 pub struct CreateArgs {
-    /// Its name [default: the URL's host]; or, without --url, the same as --file
+    /// Its name [default: the URL's host, or the preset's name]; or, without either, the same as --file
     #[arg(value_name = "NAME|FILE")]
     subject: Option<OsString>,
     /// Its name, given as a flag
@@ -47,12 +49,24 @@ pub struct CreateArgs {
     #[command(flatten)]
     charset: Charset,
     #[command(flatten)]
+    preset: PresetFlags,
+    #[command(flatten)]
     settings: Settings,
 }
 
 pub async fn create(client: &Client, args: CreateArgs, format: Format) -> Result<()> {
-    let webhook = if let Some(url) = args.settings.urls.first() {
-        let given = args.name.or(args.subject.map(|name| name.to_string_lossy().into_owned()));
+    let given = args.name.or(args.subject.as_ref().map(|name| name.to_string_lossy().into_owned()));
+    let preset = match &args.preset.preset {
+        Some(name) => Some(presets::find(client, name).await?),
+        None => None,
+    };
+    let webhook = if let Some(preset) = &preset {
+        let name = given.unwrap_or_else(|| preset.name.clone());
+        // Before any question, so that no answer is typed in vain.
+        refuse_taken(client, &name).await?;
+        let configuration = presets::configuration(preset, &name, &args.preset.assignments, args.settings)?;
+        presets::blame(preset, post(client, configuration).await)?
+    } else if let Some(url) = args.settings.urls.first() {
         let host = || Some(url::Url::parse(url).ok()?.host_str()?.to_owned());
         let name = given.or_else(host).unwrap_or_else(|| "webhook".to_owned());
         create_new(client, &name, args.settings.new_configuration(&name)?).await.map_err(blame_flag)?
@@ -70,6 +84,7 @@ pub async fn create(client: &Client, args: CreateArgs, format: Format) -> Result
     say!("Created webhook {} ({})", webhook.name, webhook.id);
     show::routing(&webhook);
     show::suggest_sensitive_urls(&webhook);
+    preset.iter().for_each(presets::print_notes);
     hint!("Try it with: tidings webhook test {}", webhook.word());
     Ok(())
 }
@@ -84,20 +99,25 @@ fn configuration_file(file: Option<Source>, subject: Option<OsString>, settings:
         Some(source) if settings.is_empty() => Ok(source),
         Some(source) => bail!("flags cannot be combined with a file\nPut those settings in {}.", source.name()),
         None => bail!(
-            "--url is missing\nWrite `tidings webhook create NAME --url URL`, or give the whole configuration with --file FILE."
+            "--url is missing\nWrite `tidings webhook create NAME --url URL`, use a --preset, or give the whole configuration with --file FILE."
         ),
     }
 }
 
-/// A second webhook of one name would double the deliveries, and could not be told apart by name.
 async fn create_new(client: &Client, name: &str, configuration: String) -> Result<Webhook> {
+    refuse_taken(client, name).await?;
+    post(client, configuration).await
+}
+
+/// A second webhook of one name would double the deliveries, and could not be told apart by name.
+async fn refuse_taken(client: &Client, name: &str) -> Result<()> {
     if let Some(existing) = by_name(client, name).await? {
         bail!(
             "a webhook named `{}` exists already\nChoose another name, or change that one with `tidings webhook update` or `apply`.",
             existing.name
         );
     }
-    post(client, configuration).await
+    Ok(())
 }
 
 async fn post(client: &Client, configuration: String) -> Result<Webhook> {

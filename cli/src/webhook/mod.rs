@@ -9,6 +9,7 @@ mod credential_flags;
 mod find;
 mod flags;
 mod model;
+mod presets;
 mod setting_flags;
 mod show;
 mod transform_flags;
@@ -43,9 +44,16 @@ impl Named {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Create a webhook from flags or from a JSON file
+    /// Create a webhook from flags, a preset or a JSON file
     #[command(alias = "add")]
     Create(Box<change::CreateArgs>),
+    /// List the presets for well-known receivers, or show what one needs
+    Presets {
+        /// The preset to show
+        preset: Option<String>,
+        #[command(flatten)]
+        limit: Limit,
+    },
     /// List the webhooks, with their health and dead letters
     #[command(alias = "ls")]
     List {
@@ -109,6 +117,8 @@ pub enum Command {
 pub async fn run(client: &Client, command: Command, format: Format) -> Result<()> {
     match command {
         Command::Create(args) => change::create(client, *args, format).await,
+        Command::Presets { preset: None, limit } => presets::list(client, limit, format).await,
+        Command::Presets { preset: Some(name), .. } => presets::show(&presets::find(client, &name).await?, format),
         Command::List { search, limit } => show::list(client, search.as_deref(), limit, format).await,
         Command::Show(webhook) => show::show(client, &webhook.find(client).await?, format).await,
         Command::Update(args) => update::update(client, *args, format).await,

@@ -7,6 +7,7 @@ mod concurrent_changes;
 mod dead_letters;
 mod events;
 mod listen;
+mod presets;
 mod proxy;
 mod publish;
 mod support;

@@ -12,6 +12,7 @@ pub mod interest;
 pub mod outlook;
 #[deprecated(note = "the webhook's worker keeps the rate: see `worker`")]
 pub mod pace;
+pub mod preset;
 pub mod reader;
 pub mod run;
 pub mod scope;

@@ -6,6 +6,7 @@ mod dead_letters;
 mod events;
 mod ibm;
 mod keys;
+mod presets;
 mod replay;
 mod service;
 mod transform;
@@ -24,6 +25,7 @@ pub(crate) fn router() -> Router<Admin> {
         .merge(events::router())
         .merge(ibm::router())
         .merge(keys::router())
+        .merge(presets::router())
         .merge(replay::router())
         .merge(service::router())
         .merge(transform::router())

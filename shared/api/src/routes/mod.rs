@@ -13,6 +13,7 @@ pub mod events;
 pub mod ibm;
 pub mod keys;
 mod parameter;
+pub mod presets;
 pub mod runs;
 pub mod service;
 mod table;
@@ -27,6 +28,7 @@ pub use self::parameter::{Location, Parameter};
 const AREAS: &[&[Endpoint]] = &[
     events::ALL,
     webhooks::ALL,
+    presets::ALL,
     trials::ALL,
     activity::ALL,
     dead_letters::ALL,

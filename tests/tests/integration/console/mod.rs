@@ -6,4 +6,5 @@ mod editing;
 mod events;
 mod pages;
 mod parity;
+mod presets;
 mod transform;

@@ -7,7 +7,7 @@ use tidings_domain::interest::Interest;
 use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::{Authentication, Visibility, Webhook};
 
-use super::{interests, transform};
+use super::{interests, preset, transform};
 use crate::console::form::Form;
 use crate::console::view::fields;
 
@@ -39,6 +39,9 @@ struct Metadata {
 
 /// A secret left blank is left out, which keeps the one that is `saved`.
 pub fn json(form: &Form, saved: Option<&Webhook>) -> Result<String, Invalid> {
+    if let Some(preset) = preset::chosen(form).filter(|_| saved.is_none()) {
+        return with_interests(preset::read(form, preset)?, form);
+    }
     // Starting from what is saved keeps the settings that have no field, such as `paused`.
     let mut rest = saved.map_or_else(|| json!({}), |saved| fields::values(&saved.view(Visibility::Manage)));
     rest["urls"] = form.get("urls").lines().filter(|line| !line.trim().is_empty()).collect();
@@ -53,6 +56,11 @@ pub fn json(form: &Form, saved: Option<&Webhook>) -> Result<String, Invalid> {
         rest["delivery"]["batch"] = Value::Null;
     }
 
+    with_interests(rest, form)
+}
+
+/// Completes the configuration with the form's interests and properties.
+fn with_interests(mut rest: Value, form: &Form) -> Result<String, Invalid> {
     let (mut notification, mut metadata) = (take(&mut rest, "notification"), take(&mut rest, "metadata"));
     take(&mut notification, "interests");
     take(&mut metadata, "properties");

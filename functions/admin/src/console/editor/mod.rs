@@ -8,6 +8,7 @@ mod controls;
 mod interests;
 mod page;
 mod prefill;
+mod preset;
 mod preview;
 mod transform;
 
@@ -20,8 +21,8 @@ use tidings_api::{ApiError, routes};
 use tidings_domain::webhook::Webhook;
 
 use self::page::Feedback;
-use super::form::Form;
-use super::problem::Answer;
+use super::form::{Form, Parameters};
+use super::problem::{Answer, Problem};
 use super::session::Session;
 use super::view::{self, links, parts};
 use super::webhook::PathWebhook;
@@ -35,9 +36,13 @@ enum Outcome {
     Saved(String),
 }
 
-pub async fn show_new(session: Session, operations: Operations) -> Answer {
+pub async fn show_new(session: Session, operations: Operations, Parameters(query): Parameters) -> Answer {
     operations.authorize(&routes::webhooks::CREATE)?;
-    page::render(session, None, &prefill::blank(), Feedback::default())
+    let mut form = prefill::blank();
+    if query.is_on(preset::FIELD) {
+        preset::prefill(&mut form, preset::chosen(&query).ok_or_else(Problem::no_such_page)?);
+    }
+    page::render(session, None, &form, Feedback::default())
 }
 
 pub async fn show_saved(session: Session, operations: Operations, PathWebhook(webhook): PathWebhook) -> Answer {
@@ -78,7 +83,7 @@ async fn submit(
             form.set("version", saved.modified);
             (StatusCode::CONFLICT, Feedback::complaint(changed_meanwhile(saved, &form)))
         }
-        (Err(error), _) => (error.status, Feedback::complaint(error.description)),
+        (Err(error), _) => (error.status, Feedback::complaint(preset::restate(&form, error.description))),
     };
     Ok((status, page::render(session, saved, &form, feedback)?).into_response())
 }

@@ -5,7 +5,7 @@ use tidings_domain::webhook::{Authentication, Webhook, looks_like_credential};
 
 use super::configuration::{AUTHENTICATION_HEADERS, has_secret_header};
 use super::controls::{Controls, Typing};
-use super::{builder, transform};
+use super::{builder, preset, transform};
 use crate::console::form::Form;
 use crate::console::problem::Answer;
 use crate::console::session::Session;
@@ -42,17 +42,24 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
                           pass. Put several values on separate lines to match any of them.";
     let trial_hint = "See which clauses pass, before saving.";
     let authentication_hint = "Deliveries are always signed. Saved secrets are never shown.";
+    let preset = preset::chosen(form).filter(|_| saved.is_none());
     let sections = html! {
-        (section("Receiver", "Where events are posted. Several URLs, one to a line, are used in rotation.", receiver(controls, saved)))
+        @if let Some(preset) = preset {
+            (section(&preset.title, "Every setting can be changed once it is created.", preset::fields(controls, preset)))
+        } @else {
+            (section("Receiver", "Where events are posted. Several URLs, one to a line, are used in rotation.", receiver(controls, saved)))
+        }
         (section("Interests", interests_hint, builder::interests(controls)))
         (section("Try an event", trial_hint, interests::try_box(form.get("event"), feedback.trial)))
-        (section("Authentication", authentication_hint, authentication(controls, saved)))
-        (transform::section(controls, saved, feedback.preview))
-        (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
-        (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], group(controls, fields::DELIVERY)))
-        (folded(controls, "Batches", &["delivery.batch"], group(controls, fields::BATCHES)))
-        (folded(controls, "Dead letters", &["notification.deadletters"], group(controls, fields::DEAD_LETTERS)))
-        (folded(controls, "Notes", &["metadata"], notes(controls)))
+        @if preset.is_none() {
+            (section("Authentication", authentication_hint, authentication(controls, saved)))
+            (transform::section(controls, saved, feedback.preview))
+            (folded(controls, "Headers", &["headers"], headers(controls, "headers", saved)))
+            (folded(controls, "Timeout, retries and rate", &["delivery", "expectedStatus"], group(controls, fields::DELIVERY)))
+            (folded(controls, "Batches", &["delivery.batch"], group(controls, fields::BATCHES)))
+            (folded(controls, "Dead letters", &["notification.deadletters"], group(controls, fields::DEAD_LETTERS)))
+            (folded(controls, "Notes", &["metadata"], notes(controls)))
+        }
     };
     let content = html! {
         (parts::trail(saved))
@@ -60,6 +67,7 @@ pub fn render(session: Session, saved: Option<&Webhook>, form: &Form, feedback: 
         @if let Some(complaint) = feedback.complaint.as_deref().filter(|_| !controls.complaint_is_placed()) {
             (parts::alert(complaint))
         }
+        @if saved.is_none() { (preset::choice(preset)) }
         form.stack id="editor" method="post" action=(address) autocomplete="off" {
             // Enter presses a form's first button, which must not be one that removes a row.
             button.unseen name="do" value="save" tabindex="-1" aria-hidden="true" {}
