@@ -1,4 +1,4 @@
-//! A publisher that retries, three receivers that misbehave, and the books of what each is owed.
+//! A publisher that retries, receivers that misbehave, and the books of what each is owed.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -7,12 +7,14 @@ use futures::{StreamExt, stream};
 use serde_json::{Value, json};
 use tidings_infra::{AwsLike, Hook};
 
-use crate::support::{EVENTS, Receiver, TestStack, WEBHOOKS};
+use crate::support::{EVENTS, Received, Receiver, TestStack, WEBHOOKS, merged};
 
 const QUEUES: [&str; 3] = ["DeliveryQueue", "SlowQueue", "FaultQueue"];
 /// Longer than a visibility timeout, a lease, a flush interval and the health window.
 const STEP: Duration = Duration::from_secs(400);
 const MOST_STEPS: usize = 400;
+/// A receiver answers 413 to a larger batch, so that faults meet splitting too.
+const MOST_EVENTS_TAKEN: usize = 8;
 
 pub struct Scenario {
     stack: TestStack,
@@ -42,6 +44,24 @@ fn event(number: u64) -> Value {
     json!({"id": format!("e{number}"), "time": 1_766_300_000_000 + number, "multipleOf": multiple_of})
 }
 
+/// The events in a call, whether it is a batch of JSON Lines or one event.
+fn events_in(request: &Received) -> Vec<Value> {
+    request.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// Each subscriber's `every`, the share of calls that its receiver fails, and its `delivery` settings.
+fn plans() -> [(u64, f64, Value); 6] {
+    let batch = |wait: u32| json!({"format": "lines", "maxEvents": 20, "maxWaitSeconds": wait});
+    [
+        (1, 0.0, json!({})),
+        (2, 0.5, json!({})),
+        (3, 1.0, json!({})),
+        (1, 0.3, json!({"batch": batch(1)})),
+        (2, 1.0, json!({"batch": batch(0)})),
+        (3, 0.3, json!({"batch": batch(0), "maxConcurrency": 2})),
+    ]
+}
+
 impl Scenario {
     pub async fn start(seed: u64, hook: Hook) -> Self {
         // Beside the deaths, this keeps cold instances coming among the warm ones.
@@ -49,12 +69,18 @@ impl Scenario {
         let stack = TestStack::with(|options| (options.hook, options.aws_like) = (Some(hook), Some(mode))).await;
         let mut random = fastrand::Rng::with_seed(seed);
         let mut subscribers = Vec::new();
-        for (every, share_refused) in [(1, 0.0), (2, 0.5), (3, 1.0)] {
+        for (every, share_refused, delivery) in plans() {
             let (receiver, mut chance) = (Receiver::start().await, random.fork());
-            receiver.script(move |_| if chance.f64() < share_refused { 503 } else { 200 });
+            receiver.script(move |request| match events_in(request).len() {
+                _ if chance.f64() < share_refused => 503,
+                ..=MOST_EVENTS_TAKEN => 200,
+                _ => 413,
+            });
             let interests = json!([{"name": "Multiples", "clauses": [{"key": "multipleOf", "value": every, "operation": "include"}]}]);
             let policy = json!({"flushIntervalMins": 1, "flushConcurrency": 8, "probeWhenDown": true});
-            let changes = json!({"notification": {"interests": interests, "deadletters": policy}, "delivery": {"retrySchedule": [0, 30]}});
+            let delivery = merged(delivery, json!({"retrySchedule": [0, 30]}));
+            let changes =
+                json!({"notification": {"interests": interests, "deadletters": policy}, "delivery": delivery});
             let id = stack.webhook(&receiver.url(), changes).await;
             subscribers.push(Subscriber { id, receiver, every, owed: BTreeSet::new() });
         }
@@ -68,6 +94,7 @@ impl Scenario {
     }
 
     /// Publishes in requests of mixed sizes, each again and again until it is acknowledged.
+    /// Every second request has `store=failures`.
     pub async fn publish(&mut self, count: u64) {
         let (mut requests, mut next) = (Vec::new(), 0);
         while next < count {
@@ -76,27 +103,32 @@ impl Scenario {
             next += size;
         }
         let stack = &self.stack;
-        let acknowledged = |request: Value| async move {
+        let acknowledged = |(index, request): (usize, Value)| async move {
+            let path = format!("{EVENTS}?store={}", if index % 2 == 0 { "all" } else { "failures" });
             for _ in 0..MOST_STEPS {
-                match stack.post(EVENTS, &request).await.status {
+                match stack.post(&path, &request).await.status {
                     202 => return,
                     status => assert!(status >= 500, "a publish got {status}"),
                 }
             }
             panic!("a publish was never acknowledged");
         };
-        stream::iter(requests).for_each_concurrent(4, acknowledged).await;
+        stream::iter(requests).enumerate().for_each_concurrent(4, acknowledged).await;
         for subscriber in &mut self.subscribers {
             let taken = (0..count).filter(|number| number.is_multiple_of(subscriber.every));
             subscriber.owed.extend(taken.map(|number| format!("e{number}")));
         }
     }
 
-    /// Lets time pass and ticks come until no delivery is in any queue.
+    /// Lets time pass and ticks come until no delivery is in any queue or backlog.
     pub async fn empty_the_queues(&self) {
         self.step_until("the queues to empty", async || {
             let depths = futures::future::try_join_all(QUEUES.map(|queue| self.stack.depth(queue))).await.unwrap();
-            depths.iter().all(|depth| depth.total() == 0)
+            let has_no_backlog = async |subscriber: &Subscriber| {
+                let backlog = self.stack.get(&format!("{WEBHOOKS}/{}/backlog", subscriber.id)).await.expect(200);
+                backlog["deliveries"].is_null() || backlog["deliveries"]["count"] == 0
+            };
+            depths.iter().all(|depth| depth.total() == 0) && stream::iter(&self.subscribers).all(has_no_backlog).await
         })
         .await;
     }
@@ -130,11 +162,10 @@ impl Scenario {
             outcome.owed += subscriber.owed.len();
             outcome.lost += subscriber.owed.difference(&distinct).count();
             outcome.duplicated += delivered.len() - distinct.len();
-            for request in subscriber.receiver.requests() {
-                let mut arrived = request.json();
+            for mut arrived in subscriber.receiver.requests().iter().flat_map(events_in) {
                 arrived.as_object_mut().unwrap().remove("deadletter");
-                let is_right =
-                    subscriber.owed.contains(request.id()) && arrived == event(request.id()[1..].parse().unwrap());
+                let id = arrived["id"].as_str().unwrap();
+                let is_right = subscriber.owed.contains(id) && arrived == event(id[1..].parse().unwrap());
                 outcome.unwanted += usize::from(!is_right);
             }
         }
@@ -183,6 +214,6 @@ impl Subscriber {
     /// The ids that the receiver accepted, with repeats.
     fn delivered(&self) -> Vec<String> {
         let accepted = self.receiver.requests().into_iter().filter(|request| request.answered == 200);
-        accepted.map(|request| request.id().to_owned()).collect()
+        accepted.flat_map(|request| events_in(&request)).map(|event| event["id"].as_str().unwrap().to_owned()).collect()
     }
 }
