@@ -76,16 +76,20 @@ impl Receiver {
 }
 
 async fn answer(State((books, delay)): State<(Arc<Mutex<Books>>, Duration)>, uri: Uri, body: Bytes) -> StatusCode {
-    let Some(number) = number_of(&body) else { return StatusCode::BAD_REQUEST };
+    // One event, or a batch of JSON Lines.
+    let numbers: Option<Vec<usize>> = body.split_inclusive(|&byte| byte == b'\n').map(number_of).collect();
+    let Some(numbers) = numbers else { return StatusCode::BAD_REQUEST };
     {
         let books = &mut *books.lock();
         books.calls.push(Instant::now());
         if books.refusing.get(uri.path()).is_some_and(|share| fastrand::f64() < *share) {
             return StatusCode::SERVICE_UNAVAILABLE;
         }
-        let key = (uri.path().to_owned(), number);
-        books.duplicates += usize::from(books.arrivals.contains_key(&key));
-        books.arrivals.entry(key).or_insert_with(Instant::now);
+        for number in numbers {
+            let key = (uri.path().to_owned(), number);
+            books.duplicates += usize::from(books.arrivals.contains_key(&key));
+            books.arrivals.entry(key).or_insert_with(Instant::now);
+        }
     }
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;

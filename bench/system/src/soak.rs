@@ -42,13 +42,15 @@ pub async fn run(args: SoakArgs) -> Result<()> {
     let (began, receiver) = (Instant::now(), Receiver::start(Duration::ZERO).await?);
     let mut target = Target::start(args.faults).await?;
     let (api, mut webhooks) = (target.server.api.clone(), Vec::new());
-    for path in ["/steady", "/flaky"] {
+    let lines = json!({"format": "lines", "maxEvents": 100});
+    for (path, batch) in [("/steady", None), ("/flaky", None), ("/batched", Some(lines))] {
         let policy = json!({"flushIntervalMins": 1, "flushConcurrency": 32, "probeWhenDown": true});
-        let config = webhook(&format!("{}{path}", receiver.url), "tenant", json!({"retrySchedule": [1]}), policy);
+        let delivery = json!({"retrySchedule": [1], "batch": batch});
+        let config = webhook(&format!("{}{path}", receiver.url), "tenant", delivery, policy);
         webhooks.push(api.create(&config).await?);
     }
     let owed = events * webhooks.len();
-    receiver.books.lock().refusing.insert("/flaky".into(), 0.4);
+    receiver.books.lock().refusing.extend([("/flaky".into(), 0.4), ("/batched".into(), 0.4)]);
 
     // Three kills in four fall while events are published, and the rest while what is left is delivered.
     let (late_kills, acknowledged) = (kills / 4, Cell::new(0));
@@ -73,7 +75,7 @@ pub async fn run(args: SoakArgs) -> Result<()> {
         target.run_until(&receiver, async || Ok(receiver.count() >= threshold)).await?;
         target.kill_and_restart().await?;
     }
-    target.run_until(&receiver, async || Ok(receiver.count() == owed && letters().await? == [0, 0])).await?;
+    target.run_until(&receiver, async || Ok(receiver.count() == owed && letters().await? == [0; 3])).await?;
 
     let (lost, duplicated) = (owed - receiver.count(), receiver.books.lock().duplicates);
     let (faults, seconds) = (target.faults_injected().await?, began.elapsed().as_secs());
@@ -83,7 +85,7 @@ pub async fn run(args: SoakArgs) -> Result<()> {
     );
     println!("{owed} deliveries owed, {lost} lost, {duplicated} duplicated");
     let left = letters().await?;
-    ensure!(left == [0, 0], "the runs have stalled with dead letters left: {left:?}");
+    ensure!(left == [0; 3], "the runs have stalled with dead letters left: {left:?}");
     ensure!(lost == 0, "deliveries were lost");
     Ok(())
 }
@@ -145,7 +147,7 @@ fn flags(share_of_faults: f64, ahead: u64) -> [String; 4] {
     ["--tick=2".into(), format!("--faults={share_of_faults}"), format!("--ahead={ahead}"), format!("--seed={seed}")]
 }
 
-/// Sends requests of mixed sizes, each until it is acknowledged.
+/// Sends requests of mixed sizes, each until it is acknowledged. Half have `store=failures`.
 async fn publish(api: &Api, events: usize, acknowledged: &Cell<usize>) -> Result<()> {
     let mut next = 0;
     let requests = std::iter::from_fn(|| {
@@ -156,7 +158,8 @@ async fn publish(api: &Api, events: usize, acknowledged: &Cell<usize>) -> Result
     });
     let send = async |numbers: Range<usize>| {
         let body = body("tenant", numbers.clone());
-        until("a 202", POLL, async || Ok(api.send(Method::POST, EVENTS, body.clone()).await.is_ok())).await?;
+        let path = format!("{EVENTS}?store={}", if fastrand::bool() { "all" } else { "failures" });
+        until("a 202", POLL, async || Ok(api.send(Method::POST, &path, body.clone()).await.is_ok())).await?;
         acknowledged.set(acknowledged.get() + numbers.len());
         Ok(())
     };
