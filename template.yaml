@@ -61,6 +61,34 @@ Parameters:
     MinValue: 2
     MaxValue: 1000
 
+  InboxConcurrency:
+    Description: Most invocations of ingest at once for the inbox queue.
+    Type: Number
+    Default: 50
+    MinValue: 2
+    MaxValue: 1000
+
+  EventPattern:
+    Description: An EventBridge pattern, as JSON. The events that match it are sent to the inbox.
+    Type: String
+    Default: ""
+    AllowedPattern: '(\s*[{]\s*"[\s\S]*[}]\s*)?'
+    ConstraintDescription: >-
+      must be a JSON object. On the command line SAM cuts a value at its first space, so set it in
+      samconfig.toml
+
+  EventBusName:
+    Description: The bus that EventPattern is matched on.
+    Type: String
+    Default: default
+
+  InboxTopicArn:
+    Description: An SNS topic in the stack's region. Its messages are sent to the inbox.
+    Type: String
+    Default: ""
+    AllowedPattern: "(arn:[a-z-]+:sns:[a-z0-9-]+:[0-9]{12}:[A-Za-z0-9_-]+)?"
+    ConstraintDescription: must be the ARN of a standard SNS topic
+
   AlarmEmail:
     Description: Address that gets the alarms. It is asked to confirm first.
     Type: String
@@ -120,8 +148,16 @@ Rules:
     Assertions:
       - Assert: !And [!Equals [!Ref CertificateArn, ""], !Equals [!Ref HostedZoneId, ""]]
         AssertDescription: CertificateArn and HostedZoneId need a DomainName.
+  BusComesWithPattern:
+    RuleCondition: !Equals [!Ref EventPattern, ""]
+    Assertions:
+      - Assert: !Or [!Equals [!Ref EventBusName, default], !Equals [!Ref EventBusName, ""]]
+        AssertDescription: EventBusName needs an EventPattern.
 
 Conditions:
+  HasInboxRule: !Not [!Equals [!Ref EventPattern, ""]]
+  HasInboxTopic: !Not [!Equals [!Ref InboxTopicArn, ""]]
+  HasInboxFeed: !Or [!Condition HasInboxRule, !Condition HasInboxTopic]
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasHostedZone: !And [!Condition HasDomain, !Not [!Equals [!Ref HostedZoneId, ""]]]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
@@ -231,6 +267,33 @@ Resources:
             ApiId: !Ref Api
             Method: POST
             Path: /v1.0/events
+        SourceEvents:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: POST
+            Path: "/v1.0/sources/{id}"
+        SourceVerification:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: GET
+            Path: "/v1.0/sources/{id}"
+        SourceValidation:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: OPTIONS
+            Path: "/v1.0/sources/{id}"
+        Inbox:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt InboxQueue.Arn
+            BatchSize: 10
+            FunctionResponseTypes:
+              - ReportBatchItemFailures
+            ScalingConfig:
+              MaximumConcurrency: !Ref InboxConcurrency
 
   SenderFunction:
     Type: AWS::Serverless::Function
@@ -392,6 +455,16 @@ Resources:
                 Resource: !GetAtt IngestLogs.Arn
               - Effect: Allow
                 Action:
+                  - sqs:ReceiveMessage
+                  - sqs:DeleteMessage
+                  - sqs:GetQueueAttributes
+                Resource: !GetAtt InboxQueue.Arn
+              - Effect: Allow # For the secrets of sources that sign their requests.
+                Action:
+                  - secretsmanager:GetSecretValue
+                Resource: !Ref EncryptionKeySecret
+              - Effect: Allow
+                Action:
                   - secretsmanager:GetSecretValue
                 Resource: !Ref AdminKeySecret
               - Effect: Allow
@@ -416,6 +489,7 @@ Resources:
               - Effect: Allow
                 Action:
                   - dynamodb:GetItem
+                  - dynamodb:Query
                   - dynamodb:UpdateItem
                   - dynamodb:BatchWriteItem
                 Resource: !GetAtt ActivityTable.Arn
@@ -836,6 +910,74 @@ Resources:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
 
+  # The inbox. Whoever IAM allows may send to it; so may the rule and the topic, where they are given.
+  InboxQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 604800
+      VisibilityTimeout: 180
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt InboxFaultQueue.Arn
+        maxReceiveCount: 10
+
+  InboxFaultQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  InboxRule:
+    Type: AWS::Events::Rule
+    Condition: HasInboxRule
+    Properties:
+      EventBusName: !Ref EventBusName
+      EventPattern: !Ref EventPattern
+      Targets:
+        - Id: inbox
+          Arn: !GetAtt InboxQueue.Arn
+
+  InboxSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: HasInboxTopic
+    DependsOn: InboxPolicy # SNS does not send again what a queue has refused.
+    Properties:
+      TopicArn: !Ref InboxTopicArn
+      Protocol: sqs
+      Endpoint: !GetAtt InboxQueue.Arn
+
+  InboxPolicy:
+    Type: AWS::SQS::QueuePolicy
+    Condition: HasInboxFeed
+    Properties:
+      Queues:
+        - !Ref InboxQueue
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - !If
+            - HasInboxRule
+            - Effect: Allow
+              Principal:
+                Service: events.amazonaws.com
+              Action: sqs:SendMessage
+              Resource: !GetAtt InboxQueue.Arn
+              Condition:
+                ArnEquals:
+                  aws:SourceArn: !GetAtt InboxRule.Arn
+            - !Ref AWS::NoValue
+          - !If
+            - HasInboxTopic
+            - Effect: Allow
+              Principal:
+                Service: sns.amazonaws.com
+              Action: sqs:SendMessage
+              Resource: !GetAtt InboxQueue.Arn
+              Condition:
+                ArnEquals:
+                  aws:SourceArn: !Ref InboxTopicArn
+            - !Ref AWS::NoValue
+
   # Monitoring. docs/operating.md says what to do about each alarm.
   AlarmTopic:
     Type: AWS::SNS::Topic
@@ -930,6 +1072,42 @@ Resources:
       Dimensions:
         - Name: QueueName
           Value: !GetAtt RunFaultQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  InboxQueueAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message has been in the inbox for over 20 minutes.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt InboxQueue.QueueName
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1200
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions:
+        - !Ref AlarmTopic
+
+  InboxFaultQueueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A fault of Tidings or of AWS has kept inbox messages from being published.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions:
+        - Name: QueueName
+          Value: !GetAtt InboxFaultQueue.QueueName
       Statistic: Maximum
       Period: 300
       EvaluationPeriods: 1
@@ -1095,10 +1273,10 @@ Resources:
           ["Tidings", "DeadLettersRecorded", "Stack", "${AWS::StackName}"], ["Tidings", "Redelivered", "Stack", "${AWS::StackName}"]]}},
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Oldest message, seconds", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
           ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
-          ["...", "${RunQueue.QueueName}"]]}},
+          ["...", "${RunQueue.QueueName}"], ["...", "${InboxQueue.QueueName}"]]}},
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Messages waiting", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
           ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryQueue.QueueName}"], ["...", "${SlowQueue.QueueName}"],
-          ["...", "${FaultQueue.QueueName}"], ["...", "${RunFaultQueue.QueueName}"]]}},
+          ["...", "${FaultQueue.QueueName}"], ["...", "${RunFaultQueue.QueueName}"], ["...", "${InboxFaultQueue.QueueName}"]]}},
         {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
           ["AWS/Lambda", "Errors", "FunctionName", "${IngestFunction}"], ["...", "${SenderFunction}"],
           ["...", "${ReconcilerFunction}"], ["...", "${AdminFunction}"]]}},
@@ -1116,6 +1294,14 @@ Outputs:
     Value: !Sub >-
       aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id
       ${AdminKeySecret} --query SecretString --output text
+
+  InboxQueueUrl:
+    Description: The inbox. What is sent to this queue is published.
+    Value: !Ref InboxQueue
+
+  InboxQueueArn:
+    Description: The same queue, for IAM policies and for rules of your own.
+    Value: !GetAtt InboxQueue.Arn
 
   DomainTarget:
     Condition: HasDomain

@@ -10,7 +10,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use axum::http::StatusCode;
 use clap::Parser;
 use console::style;
-use serde_json::json;
+use reqwest::Method;
+use serde_json::{Value, json};
 use tidings_infra::{Stack, StackOptions, Syncing};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
@@ -19,7 +20,7 @@ use crate::client::{Client, Connection};
 use crate::dead_letters::Run;
 use crate::listen::{Received, Receiver, Secrets, Verifier};
 use crate::terminal::{self, Format, counted, say, shell_word};
-use crate::{remote, webhook};
+use crate::{remote, source, webhook};
 
 /// In service these are a minute and five minutes.
 const TICK: Duration = Duration::from_millis(500);
@@ -28,6 +29,8 @@ const POLL: Duration = Duration::from_millis(100);
 /// The demo takes seconds. This only ends one that is stuck.
 const PATIENCE: Duration = Duration::from_secs(120);
 const WEBHOOK: &str = "siem";
+const SOURCE: &str = "okta";
+const FROM_OKTA: [&str; 3] = ["okta-1", "okta-2", "okta-3"];
 const MISSED: [&str; 3] = ["login-3", "login-4", "login-5"];
 
 const NEXT_STEPS: &str = "To do this yourself, each in a terminal of its own:
@@ -97,7 +100,8 @@ impl Demo {
         self.filtering().await?;
         self.outage().await?;
         self.recovery().await?;
-        let wanted = ["login-1", "login-6"].into_iter().chain(MISSED).map(str::to_owned).collect();
+        self.source_and_batch().await?;
+        let wanted = ["login-1", "login-6"].into_iter().chain(MISSED).chain(FROM_OKTA).map(str::to_owned).collect();
         ensure!(self.arrived == wanted, "the receiver should have got {wanted:?}, but got {:?}", self.arrived);
         let arrived = counted(self.arrived.len() as u64, "matching event");
         say!("\n{}", style(format!("All {arrived} arrived, and nobody called flush.")).green().bold());
@@ -154,14 +158,33 @@ impl Demo {
         Ok(())
     }
 
+    async fn source_and_batch(&mut self) -> Result<()> {
+        heading("5. A source that Okta calls, and a webhook that takes its events in batches");
+        let create = ["webhook", "create", "splunk", "--url", &self.receiver_url, "--batch", "splunk"];
+        self.type_in(&[&create[..], &["--include", "event_type=user.session.start"]].concat()).await?;
+        show_command(&["source", "create", SOURCE, "--kind", "okta"]);
+        let (id, secret) = source::create_and_show(&self.client, SOURCE, "okta").await?;
+
+        heading("6. Okta sends three logins and something broken, and then sends them again");
+        let logins = FROM_OKTA.map(|id| json!({"uuid": id, "eventType": "user.session.start"}));
+        let events: Vec<Value> = logins.into_iter().chain([json!("broken")]).collect();
+        let okta =
+            Client::new(Connection { url: self.client.url(&[]), key: secret, key_source: "the demo".to_owned() })?;
+        for _ in 0..2 {
+            okta.request(Method::POST, &["v1.0", "sources", &id])
+                .json(&json!({"data": {"events": events}}))?
+                .send()
+                .await?;
+        }
+        for id in FROM_OKTA {
+            self.watch_until_arrived(id).await;
+        }
+        self.type_in(&["source", "show", SOURCE]).await
+    }
+
     /// Shows a command, and runs it.
     async fn type_in(&self, words: &[&str]) -> Result<()> {
-        let mut line = "tidings".to_owned();
-        for word in words {
-            let is_long = word.starts_with('{') || *word == "--include";
-            line += &format!("{}{}", if is_long { " \\\n    " } else { " " }, shell_word(word));
-        }
-        say!("{} {}", style("$").dim(), style(line).blue());
+        show_command(words);
         let typed = Typed::try_parse_from(["tidings"].iter().chain(words))?;
         remote::run(&self.client, typed.command, Format::Text).await
     }
@@ -171,7 +194,7 @@ impl Demo {
         while let Ok(Some(request)) = tokio::time::timeout(POLL, self.requests.recv()).await {
             say!("{} {}", style("  receiver:").cyan(), request.summary());
             if request.status.is_success() {
-                self.arrived.extend(request.event_id().map(str::to_owned));
+                self.arrived.extend(event_ids(&request));
             }
         }
     }
@@ -181,6 +204,22 @@ impl Demo {
             self.watch().await;
         }
     }
+}
+
+fn show_command(words: &[&str]) {
+    let mut line = "tidings".to_owned();
+    for word in words {
+        let is_long = word.starts_with('{') || *word == "--include";
+        line += &format!("{}{}", if is_long { " \\\n    " } else { " " }, shell_word(word));
+    }
+    say!("{} {}", style("$").dim(), style(line).blue());
+}
+
+/// The ids of the events in a call.
+fn event_ids(request: &Received) -> Vec<String> {
+    let Some(batch) = &request.batch else { return request.event_id().map(str::to_owned).into_iter().collect() };
+    let id = |json| Some(serde_json::from_str::<Value>(json).ok()?.get("id")?.as_str()?.to_owned());
+    batch.events.iter().filter_map(|event| id(event.get())).collect()
 }
 
 fn heading(text: &str) {

@@ -16,6 +16,7 @@ mod remote;
 mod replay;
 mod serve;
 mod signals;
+mod source;
 mod terminal;
 mod transform;
 mod tried_event;

@@ -5,13 +5,18 @@ use clap::Subcommand;
 
 use crate::client::Client;
 use crate::terminal::Format;
-use crate::{certificates, check, dead_letters, events, keys, matching, publish, replay, transform, webhook, why};
+use crate::{
+    certificates, check, dead_letters, events, keys, matching, publish, replay, source, transform, webhook, why,
+};
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Create, inspect and change webhooks
     #[command(subcommand, alias = "webhooks")]
     Webhook(webhook::Command),
+    /// Take events from Okta, Auth0, Keycloak, or any sender of CloudEvents or JSON
+    #[command(subcommand, alias = "sources")]
+    Source(source::Command),
     /// Publish events from JSON or JSON Lines of any size
     Publish(publish::PublishArgs),
     /// Look up stored events
@@ -41,6 +46,7 @@ pub enum Command {
 pub async fn run(client: &Client, command: Command, format: Format) -> Result<()> {
     match command {
         Command::Webhook(command) => webhook::run(client, command, format).await,
+        Command::Source(command) => source::run(client, command, format).await,
         Command::Publish(args) => publish::run(client, args, format).await,
         Command::Events(command) => events::run(client, command, format).await,
         Command::Match(args) => matching::run(client, args, format).await,

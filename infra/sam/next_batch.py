@@ -53,7 +53,7 @@ def take(address: str, queue: str, wait_seconds: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("address", help="what was given to tidings serve --expose-aws")
-    parser.add_argument("queue", choices=["DeliveryQueue", "SlowQueue", "RunQueue"])
+    parser.add_argument("queue", choices=["DeliveryQueue", "SlowQueue", "RunQueue", "InboxQueue"])
     arguments = parser.parse_args()
     try:
         event = take(arguments.address, arguments.queue, wait_seconds=5)

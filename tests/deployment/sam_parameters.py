@@ -56,6 +56,15 @@ def check_upgrade_of_a_guided_stack() -> None:
         expect(f"sam {command} sees them once they are moved", moved["Architecture"], "arm64")
 
 
+def check_documented_inbox() -> None:
+    example = (ROOT / "docs/sources.md").read_text().split("```toml\n")[1].split("```")[0]
+    given = overrides("deploy", SAMPLE[: SAMPLE.index(example.splitlines()[0])] + example)
+    expect("sam deploy gets the documented pattern whole", given["EventPattern"], '{"source": ["aws.cognito-idp"]}')
+    for name in ("EventPattern", "InboxTopicArn"):
+        expect(f"the documented {name} is allowed", is_allowed(name, given[name]), True)
+    expect("a pattern that was cut is refused", is_allowed("EventPattern", '{"source":'), False)
+
+
 def check_cut_values() -> None:
     for name, value in [("ExtraCaPem", PEM), ("AllowedNetworks", "10.0.0.0/16, fd00::/8")]:
         cut = overrides("deploy", SAMPLE, "--parameter-overrides", f"{name}={value}")[name]
@@ -82,5 +91,6 @@ def check_patterns() -> None:
 if __name__ == "__main__":
     check_documented_file()
     check_upgrade_of_a_guided_stack()
+    check_documented_inbox()
     check_cut_values()
     check_patterns()

@@ -81,11 +81,16 @@ impl Client {
 
     /// A request that is sent once.
     pub fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
+        Request { client: self, method, url: self.url(path), body: None, if_match: None, retries: 0 }
+    }
+
+    /// The address of `path` on the server.
+    pub fn url(&self, path: &[&str]) -> Url {
         let mut url = self.connection.url.clone();
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty().extend(path);
         }
-        Request { client: self, method, url, body: None, if_match: None, retries: 0 }
+        url
     }
 }
 

@@ -9,7 +9,8 @@ fn the_demo_shows_the_outage_and_the_automatic_recovery_and_leaves_nothing_behin
     let folder = tempfile::tempdir().unwrap();
     let output = executable("demo").current_dir(&folder).env("TMPDIR", folder.path()).ok();
     assert_says(&output, &["200  login-1  signature verified", "Does not match", "503  login-3", "down"]);
-    assert_says(&output, &["200  login-5  signature verified  redelivered", "completed (automatic)", "All 5"]);
+    assert_says(&output, &["200  login-5  signature verified  redelivered", "completed (automatic)", "All 8"]);
+    assert_says(&output, &["3 events as splunk", "3 accepted, 3 duplicate, 1 rejected"]);
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
 

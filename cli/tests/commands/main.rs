@@ -10,6 +10,7 @@ mod listen;
 mod presets;
 mod proxy;
 mod publish;
+mod sources;
 mod support;
 mod transforms;
 mod webhooks;

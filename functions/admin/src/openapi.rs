@@ -30,6 +30,7 @@ pub fn document() -> openapi::OpenApi {
             "POST" => HttpMethod::Post,
             "PUT" => HttpMethod::Put,
             "DELETE" => HttpMethod::Delete,
+            "OPTIONS" => HttpMethod::Options,
             _ => HttpMethod::Get,
         };
         document.paths.add_path_operation(endpoint.path, vec![method], operation(endpoint, components));

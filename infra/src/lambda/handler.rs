@@ -22,7 +22,8 @@ use crate::{
 
 /// The code of one instance, with its caches and connections. It shares nothing with others but the emulators.
 pub(crate) enum Handler {
-    Http(Router),
+    Ingest(Store, Router),
+    Admin(Router),
     Sender(Sender),
     Reconciler(Reconciler, Router),
 }
@@ -31,7 +32,7 @@ impl Handler {
     /// The answer, or none if the function serves no HTTP.
     pub async fn request(self: Arc<Self>, request: Request) -> Option<Response> {
         match &*self {
-            Self::Http(router) | Self::Reconciler(_, router) => {
+            Self::Ingest(_, router) | Self::Admin(router) | Self::Reconciler(_, router) => {
                 Some(router.clone().oneshot(request).await.into_response())
             }
             Self::Sender(_) => None,
@@ -43,14 +44,15 @@ impl Handler {
         match &*self {
             Self::Sender(sender) => Some(Box::pin(sender.handle(event)).await),
             Self::Reconciler(reconciler, _) => Some(Box::pin(reconciler.handle_nudges(event)).await),
-            Self::Http(_) => None,
+            Self::Ingest(store, _) => Some(Box::pin(tidings_ingest::read_inbox(store, event)).await),
+            Self::Admin(_) => None,
         }
     }
 
     pub async fn tick(self: Arc<Self>) -> Result<(), StoreError> {
         match &*self {
             Self::Reconciler(reconciler, _) => reconciler.tick().await,
-            Self::Http(_) | Self::Sender(_) => Ok(()),
+            Self::Ingest(..) | Self::Admin(_) | Self::Sender(_) => Ok(()),
         }
     }
 }
@@ -79,8 +81,8 @@ impl Blueprint {
         let config = connector::sdk_config(&self.aws, self.options.hook.clone().map(|hook| (function, hook)));
         let store = Store::new(&config, self.settings.clone(), clock.clone());
         Ok(Arc::new(match function {
-            Function::Ingest => Handler::Http(tidings_ingest::router(store)),
-            Function::Admin => Handler::Http(tidings_admin::router(store, self.outbound(clock)?)),
+            Function::Ingest => Handler::Ingest(store.clone(), tidings_ingest::router(store)),
+            Function::Admin => Handler::Admin(tidings_admin::router(store, self.outbound(clock)?)),
             Function::Sender => Handler::Sender(Sender::new(store, self.outbound(clock)?)),
             Function::Reconciler => {
                 let reconciler = Reconciler::new(store, self.outbound(clock)?);

@@ -18,5 +18,6 @@ pub mod run;
 pub mod scope;
 pub mod settings;
 pub mod signing;
+pub mod source;
 pub mod webhook;
 pub mod worker;

@@ -7,7 +7,7 @@ use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 use parking_lot::Mutex;
 use tidings_domain::clock::Millis;
-use tidings_domain::delivery::{Breaker, UrlRotation};
+use tidings_domain::delivery::{Breaker, UrlRotation, WEBHOOK_HEADER};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::reader::Invalid;
 use tidings_domain::webhook::{Authentication, Webhook};
@@ -59,6 +59,7 @@ impl Target {
         for header in webhook.headers.iter().chain(webhook.authentication.headers()) {
             set(&header.key, header.value.expose(), header.sensitive);
         }
+        set(WEBHOOK_HEADER, webhook.id.as_str(), false);
         if let Authentication::Basic(basic) = &webhook.authentication {
             set(AUTHORIZATION.as_str(), &basic_authorization(basic.username.expose(), basic.password.expose()), true);
             redactor.add(if basic.username_is_secret() { &basic.username } else { &basic.password }.expose());

@@ -13,6 +13,7 @@ mod deprecated;
 mod enqueue;
 mod error;
 pub mod events;
+mod feeders;
 pub mod metrics;
 pub mod order;
 pub mod publish;
@@ -26,6 +27,7 @@ pub mod runs;
 mod secrets;
 pub mod sessions;
 pub mod settings;
+pub mod source_activity;
 pub mod watchlist;
 
 use std::sync::Arc;
@@ -33,7 +35,7 @@ use std::sync::Arc;
 use aws_types::SdkConfig;
 use tidings_domain::clock::{Clock, Millis};
 
-pub use crate::config::{ApiKey, Certificates, Keys, NewKey, SlowMarks, Token, Webhooks, WriteError};
+pub use crate::config::{ApiKey, Certificates, Keys, NewKey, SlowMarks, Sources, Token, Webhooks, WriteError};
 #[expect(deprecated)]
 pub use crate::deprecated::work;
 pub use crate::error::{Cause, StartError, StoreError};
@@ -114,6 +116,10 @@ impl Store {
 
     pub fn webhooks(&self) -> Webhooks<'_> {
         Webhooks { store: self }
+    }
+
+    pub fn sources(&self) -> Sources<'_> {
+        Sources { store: self }
     }
 
     pub fn slow_marks(&self) -> SlowMarks<'_> {

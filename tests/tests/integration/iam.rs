@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use tidings_infra::{AwsLike, Call, Function, Service};
 
 use crate::console::browser::{Browser, new_key, webhook_page};
+use crate::sources::Source;
 use crate::support::roles::{ALLOWED, Access, Audit};
 use crate::support::template::{events, named_by, properties, resources};
 use crate::support::{EVENTS, Receiver, Reply, Respond, TestStack, WEBHOOKS, until};
@@ -23,6 +24,7 @@ async fn everything_on(mode: AwsLike) -> TestStack {
     stranded_deliveries_and_their_letters(&stack).await;
     looking_things_up(&stack).await;
     flushing_from_the_console(&stack).await;
+    taking_events_from_sources(&stack).await;
     catching_up_with_changes(&stack).await;
     assert_eq!(stack.audit().denied(), BTreeSet::new(), "called, but not allowed");
     stack
@@ -75,8 +77,8 @@ fn the_audit_sees_through_transactions_indexes_batches_and_conditions() {
     assert_eq!(sender("TransactWriteItems", transaction), ["dynamodb:DeleteItem ActivityTable"]);
     let by_index = json!({"TableName": "ActivityTable", "IndexName": "Other"});
     assert_eq!(sender("Query", by_index), ["dynamodb:Query ActivityTable/index/Other"]);
-    let two_tables = json!({"RequestItems": {"ActivityTable": [], "EventsTable": []}});
-    assert_eq!(sender("BatchWriteItem", two_tables), ["dynamodb:BatchWriteItem EventsTable"]);
+    let two_tables = json!({"RequestItems": {"ActivityTable": [], "ConfigTable": []}});
+    assert_eq!(sender("BatchWriteItem", two_tables), ["dynamodb:BatchWriteItem ConfigTable"]);
     let faults = json!({"QueueUrl": "http://localhost/0/FaultQueue"});
     assert_eq!(denied(Function::Ingest, Service::Sqs, "SendMessageBatch", faults), ["sqs:SendMessage FaultQueue"]);
 }
@@ -195,6 +197,16 @@ async fn looking_things_up(stack: &TestStack) {
     for path in [format!("{WEBHOOKS}/{id}/health"), format!("{EVENTS}/a"), EVENTS.to_owned()] {
         stack.get(&path).await.expect(200);
     }
+}
+
+/// A signed request that one of our own webhooks seems to have sent, a rejection, and the inbox.
+async fn taking_events_from_sources(stack: &TestStack) {
+    let feeder = stack.webhook("http://127.0.0.1:9/", json!({"notification": wanting(&["never"])})).await;
+    let source = Source::create(stack, "keycloak", json!({})).await;
+    Reply::to(source.signed("[{}, 7]").header("tidings-webhook", feeder)).await.expect(200);
+    assert_eq!(source.activity().await["rejected"], 1);
+    stack.inject("InboxQueue", "{}").await.unwrap();
+    stack.settle().await;
 }
 
 /// The one way in which the admin function starts a run.

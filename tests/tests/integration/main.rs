@@ -18,5 +18,6 @@ mod publishing;
 mod reconciliation;
 mod recovery;
 mod retries;
+mod sources;
 mod support;
 mod template;

@@ -105,8 +105,12 @@ fn the_env_file_for_sam_local_names_every_resource_as_the_emulators_do() {
 #[test]
 fn every_queue_trigger_keeps_failed_messages_and_adds_no_wait() {
     let queues: BTreeMap<_, _> = triggers().iter().map(|(function, it)| (named_by(&it["Queue"]), *function)).collect();
-    let expected =
-        [("DeliveryQueue", Function::Sender), ("RunQueue", Function::Reconciler), ("SlowQueue", Function::Sender)];
+    let expected = [
+        ("DeliveryQueue", Function::Sender),
+        ("InboxQueue", Function::Ingest),
+        ("RunQueue", Function::Reconciler),
+        ("SlowQueue", Function::Sender),
+    ];
     assert_eq!(queues, expected.map(|(queue, function)| (queue.to_owned(), function)).into());
     for (_, trigger) in triggers() {
         assert_eq!(trigger["FunctionResponseTypes"], json!(["ReportBatchItemFailures"]), "{trigger}");

@@ -9,6 +9,7 @@ mod keys;
 mod presets;
 mod replay;
 mod service;
+mod sources;
 mod transform;
 mod trials;
 mod webhooks;
@@ -28,6 +29,7 @@ pub(crate) fn router() -> Router<Admin> {
         .merge(presets::router())
         .merge(replay::router())
         .merge(service::router())
+        .merge(sources::router())
         .merge(transform::router())
         .merge(trials::router())
         .merge(webhooks::router())

@@ -12,6 +12,7 @@ mod overview;
 mod problem;
 mod session;
 mod sign_in;
+mod sources;
 mod view;
 mod webhook;
 
@@ -41,6 +42,10 @@ pub(crate) fn router(admin: Admin) -> Router {
         .route("/console/webhooks/{id}/attempts", get(webhook::attempts::show))
         .route("/console/webhooks/{id}/dead-letters", get(webhook::dead_letters::show))
         .route("/console/webhooks/{id}/run", get(webhook::run::show_progress))
+        .route(sources::LIST, get(sources::list::show))
+        .route(sources::NEW, get(sources::editor::show_new).post(sources::editor::submit_new))
+        .route("/console/sources/{id}", get(sources::page::show).post(sources::page::act))
+        .route("/console/sources/{id}/edit", get(sources::editor::show_saved).post(sources::editor::submit_saved))
         .route("/console/certificates", get(certificates::show).post(certificates::submit))
         .route("/console/events", get(events::list::show))
         // An event's id may hold any visible character, which a path cannot carry through API Gateway.

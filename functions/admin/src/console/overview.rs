@@ -14,6 +14,7 @@ use super::certificates;
 use super::form::Parameters;
 use super::problem::Answer;
 use super::session::Session;
+use super::sources;
 use super::view::layout::{self, Tab};
 use super::view::parts::{self, Tone};
 use super::view::{chart, links, text};
@@ -60,7 +61,7 @@ pub async fn show(
             (totals(&summaries, is_everything))
             (table(&webhooks, &summaries, session))
         } @else if is_everything {
-            (welcome(session))
+            (welcome(session, session.manages && !operations.sources().await?.is_empty()))
         } @else if next.is_some() {
             div.card { (parts::empty("None found so far", "The search goes on in the next page.")) }
         } @else {
@@ -155,16 +156,25 @@ fn row(webhook: &Webhook, Summary { health, stats, letters }: &Summary, session:
     }
 }
 
-fn welcome(session: Session) -> Markup {
+fn welcome(session: Session, has_source: bool) -> Markup {
     let advice = html! {
         p { "A webhook sends the events that match its interests to a receiver, and keeps those that fail." }
         ol.steps {
-            li { "Have a receiver ready. " code { "tidings listen" } " starts one that prints what it gets." }
-            li { "Create a webhook with the receiver's URL and an interest." }
-            li { "Publish an event with " code { "tidings publish" } ", and watch it arrive." }
+            li {
+                @if has_source {
+                    "Add a source. " (parts::badge(Tone::Good, "Done"))
+                } @else {
+                    "Add a source for your identity provider, or send events yourself with " code { "tidings publish" } "."
+                }
+            }
+            li { "Add a webhook for a receiver. " code { "tidings listen" } " starts one that prints what it gets." }
+            li { "Sign in at the provider, or publish an event, and see it delivered on the webhook's page." }
         }
         @if session.manages {
-            a.button.primary href=(links::NEW_WEBHOOK) { "New webhook" }
+            div {
+                @if !has_source { a.button.primary href=(sources::NEW) { "Add a source" } " " }
+                a.button.primary[has_source] href=(links::NEW_WEBHOOK) { "New webhook" }
+            }
         } @else {
             p { "Creating one needs a key with the manage scope." }
         }

@@ -50,6 +50,7 @@ impl<E: Into<ApiError>> From<E> for Problem {
             // A form sends its version as a field, not in `If-Match`, so this is a conflict rather than a 412.
             PRECONDITION_FAILED => return Self::new(StatusCode::CONFLICT, CHANGED_MEANWHILE),
             "forbidden" => "This needs a key with the manage scope. Yours can only read: sign in with another.",
+            "source_not_found" => "There is no such source. It may have been deleted.",
             "webhook_paused" => "The webhook is paused. Resume it, then flush.",
             "webhook_disabled" => "The webhook is disabled, so nothing matches it. Edit it and enable it first.",
             _ => &error.description,

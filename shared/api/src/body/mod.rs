@@ -5,7 +5,7 @@ mod gzip;
 #[cfg(test)]
 mod tests;
 
-use axum::body::HttpBody;
+use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
 use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
@@ -20,6 +20,10 @@ pub const MAX_BYTES: usize = 4 << 20;
 /// A body as valid UTF-8 without a byte-order mark. One that arrived so is not copied.
 #[derive(Clone, Debug)]
 pub struct Text(pub Bytes);
+
+/// A body exactly as it was sent.
+#[derive(Clone, Debug)]
+pub struct Raw(pub Bytes);
 
 /// Marks a request whose body API Gateway handed over as text, with U+FFFD for whatever was not UTF-8.
 #[derive(Clone, Copy)]
@@ -44,18 +48,30 @@ impl<S: Sync> FromRequest<S> for Text {
 
     async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
         let (parts, body) = request.into_parts();
-        if body.size_hint().lower() > MAX_BYTES as u64 {
-            return Err(too_large(""));
-        }
-        let bytes = match Limited::new(body, MAX_BYTES).collect().await {
-            Ok(collected) => collected.to_bytes(),
-            Err(error) if error.is::<LengthLimitError>() => return Err(too_large("")),
-            Err(_) => return Err(undecodable("The body ended before it was complete. Send it again.")),
-        };
+        let bytes = read(body).await?;
         if parts.extensions.get::<DecodedByGateway>().is_some() {
             refuse_gateway_damage(&bytes, header(&parts.headers, &CONTENT_TYPE))?;
         }
         Self::decode(bytes, &parts.headers)
+    }
+}
+
+impl<S: Sync> FromRequest<S> for Raw {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, ApiError> {
+        read(request.into_body()).await.map(Self)
+    }
+}
+
+async fn read(body: Body) -> Result<Bytes, ApiError> {
+    if body.size_hint().lower() > MAX_BYTES as u64 {
+        return Err(too_large(""));
+    }
+    match Limited::new(body, MAX_BYTES).collect().await {
+        Ok(collected) => Ok(collected.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(too_large("")),
+        Err(_) => Err(undecodable("The body ended before it was complete. Send it again.")),
     }
 }
 

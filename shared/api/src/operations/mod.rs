@@ -11,6 +11,7 @@ mod dead_letters;
 mod replay;
 mod runs;
 mod search;
+mod sources;
 mod transform;
 mod trials;
 mod webhooks;

@@ -61,6 +61,11 @@ impl Endpoint {
         Self::new("DELETE", MethodFilter::DELETE, path)
     }
 
+    /// An `OPTIONS`.
+    pub const fn options(path: &'static str) -> Self {
+        Self::new("OPTIONS", MethodFilter::OPTIONS, path)
+    }
+
     const fn new(method: &'static str, filter: MethodFilter, path: &'static str) -> Self {
         Self {
             method,

@@ -16,6 +16,7 @@ mod parameter;
 pub mod presets;
 pub mod runs;
 pub mod service;
+pub mod sources;
 mod table;
 pub mod trials;
 pub mod webhooks;
@@ -33,6 +34,7 @@ const AREAS: &[&[Endpoint]] = &[
     activity::ALL,
     dead_letters::ALL,
     runs::ALL,
+    sources::ALL,
     keys::ALL,
     ibm::ALL,
     certificates::ALL,

@@ -65,7 +65,7 @@ pub(super) fn event_id() -> ObjectBuilder {
     text().pattern(Some("^[!-~]{1,256}$"))
 }
 
-fn uuid() -> ObjectBuilder {
+pub(super) fn uuid() -> ObjectBuilder {
     text().format(Some(SchemaFormat::Custom("uuid".into())))
 }
 

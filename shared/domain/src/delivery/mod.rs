@@ -14,6 +14,9 @@ pub use url_rotation::UrlRotation;
 #[expect(deprecated, reason = "the former name stays public")]
 pub use crate::deprecated::Turns;
 
+/// The header in which each call names its webhook, so that Tidings knows its own deliveries if they come back.
+pub const WEBHOOK_HEADER: &str = "tidings-webhook";
+
 /// What came of one attempt.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Outcome {

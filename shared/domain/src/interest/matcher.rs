@@ -43,6 +43,11 @@ impl Matcher {
         matcher
     }
 
+    /// Whether it holds an interest of this webhook.
+    pub fn has_webhook(&self, webhook: &WebhookId) -> bool {
+        self.interests.iter().any(|entry| entry.webhook == *webhook)
+    }
+
     /// The keys to read from an event.
     pub(crate) fn wanted(&self) -> &Wanted {
         &self.wanted

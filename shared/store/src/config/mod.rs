@@ -16,6 +16,7 @@
 //! | `certificates` | label | a certificate's details, and it and its private key, encrypted |
 //! | `interests` | id | an enabled webhook's interests, deflated, and its dispatch: all that ingest may read |
 //! | `keys` | id | an API key's name, scopes and hash |
+//! | `sources` | id | a source, and what is kept of its secrets |
 //! | `token signer v1` | `-` | the key pair that signs access tokens, its private half encrypted |
 //! | `slow` | `~{until}#{id}` | a mark that the webhook's receiver is slow |
 //! | `slow` | id | the same from release 0.1.0, which is left to expire |
@@ -27,6 +28,7 @@ mod limits;
 mod log;
 mod matcher;
 mod slow;
+mod sources;
 mod tokens;
 mod webhooks;
 
@@ -40,6 +42,7 @@ use tidings_domain::webhook::Webhook;
 pub use self::certificates::Certificates;
 pub use self::keys::{ApiKey, Keys, NewKey};
 pub use self::slow::SlowMarks;
+pub use self::sources::Sources;
 pub use self::tokens::Token;
 pub use self::webhooks::{Webhooks, WriteError};
 use crate::aws::Table;
@@ -55,6 +58,7 @@ pub(crate) struct Config {
     matcher: matcher::MatcherCache,
     own_events_matcher: matcher::MatcherCache,
     slow: slow::KnownMarks,
+    sources: sources::SourceCache,
     /// Read with the interests. Only those that are not the default are here.
     dispatches: parking_lot::RwLock<HashMap<WebhookId, Dispatch>>,
 }
@@ -70,6 +74,7 @@ impl Config {
             matcher: matcher::MatcherCache::of(|_| true),
             own_events_matcher: matcher::MatcherCache::of(Interest::wants_own_events),
             slow: slow::KnownMarks::default(),
+            sources: sources::SourceCache::default(),
             dispatches: Default::default(),
             table,
         }

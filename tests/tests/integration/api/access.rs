@@ -10,7 +10,8 @@ use crate::support::{EVENTS, Reply, TestStack, WEBHOOKS};
 /// Who may call a route, worked out from the documented rule and not from the table's own scopes.
 fn is_allowed(scope: &str, route: &Route) -> bool {
     let publishes = (route.method, route.path) == ("POST", EVENTS);
-    let confidential = ["/secret", "/test", "/apikeys"].iter().any(|end| route.path.ends_with(end));
+    let confidential =
+        ["/secret", "/test", "/apikeys"].iter().any(|end| route.path.ends_with(end)) || route.path.contains("/sources");
     match scope {
         "publish" => publishes,
         "read" => (route.method == "GET" && !confidential) || route.path.ends_with("/match"),
@@ -21,8 +22,10 @@ fn is_allowed(scope: &str, route: &Route) -> bool {
 
 fn keyed_routes() -> impl Iterator<Item = &'static Route> {
     let is_open = |path: &str| ["/healthz", "/openapi.json", "/v1.0/check/receiver"].contains(&path);
-    // A token route takes its key as a client secret.
-    ROUTES.iter().filter(move |route| !is_open(route.path) && !route.path.ends_with("/token"))
+    // A token route takes its key as a client secret, and a source has a secret of its own.
+    ROUTES.iter().filter(move |route| {
+        !is_open(route.path) && !route.path.ends_with("/token") && !route.path.starts_with("/v1.0/sources")
+    })
 }
 
 /// Calls the route on things that do not exist, so that one call cannot change what the next one meets.

@@ -7,9 +7,10 @@ use futures::{StreamExt, stream};
 use serde_json::{Value, json};
 use tidings_infra::{AwsLike, Hook};
 
+use crate::sources::Source;
 use crate::support::{EVENTS, Received, Receiver, TestStack, WEBHOOKS, merged};
 
-const QUEUES: [&str; 3] = ["DeliveryQueue", "SlowQueue", "FaultQueue"];
+const QUEUES: [&str; 4] = ["InboxQueue", "DeliveryQueue", "SlowQueue", "FaultQueue"];
 /// Longer than a visibility timeout, a lease, a flush interval and the health window.
 const STEP: Duration = Duration::from_secs(400);
 const MOST_STEPS: usize = 400;
@@ -93,8 +94,8 @@ impl Scenario {
         self.stack.advance(Duration::from_secs(31 * 86_400));
     }
 
-    /// Publishes in requests of mixed sizes, each again and again until it is acknowledged.
-    /// Every second request has `store=failures`.
+    /// Publishes in requests of mixed sizes, each again and again until it is acknowledged. They take turns to go
+    /// through the API, a source, the inbox, and the API with `store=failures`.
     pub async fn publish(&mut self, count: u64) {
         let (mut requests, mut next) = (Vec::new(), 0);
         while next < count {
@@ -103,10 +104,16 @@ impl Scenario {
             next += size;
         }
         let stack = &self.stack;
+        let source = &Source::create(stack, "json", json!({"mapping": {"events": "events"}})).await;
         let acknowledged = |(index, request): (usize, Value)| async move {
-            let path = format!("{EVENTS}?store={}", if index % 2 == 0 { "all" } else { "failures" });
             for _ in 0..MOST_STEPS {
-                match stack.post(&path, &request).await.status {
+                let answer = match index % 4 {
+                    0 => stack.post(EVENTS, &request).await,
+                    1 => source.send(json!({"events": request})).await,
+                    2 => return stack.inject("InboxQueue", request.to_string()).await.unwrap(),
+                    _ => stack.post(&format!("{EVENTS}?store=failures"), &request).await,
+                };
+                match answer.status {
                     202 => return,
                     status => assert!(status >= 500, "a publish got {status}"),
                 }

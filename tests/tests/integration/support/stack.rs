@@ -15,7 +15,7 @@ pub const WEBHOOKS: &str = "/config/v1.0/webhooks";
 pub const EVENTS: &str = "/v1.0/events";
 
 /// The queues that invoke a function.
-const WORK_QUEUES: [&str; 3] = ["DeliveryQueue", "SlowQueue", "RunQueue"];
+const WORK_QUEUES: [&str; 4] = ["InboxQueue", "DeliveryQueue", "SlowQueue", "RunQueue"];
 
 /// `base` with `changes` laid over it, object by object.
 pub fn merged(mut base: Value, changes: Value) -> Value {

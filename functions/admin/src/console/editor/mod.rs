@@ -4,7 +4,7 @@
 
 mod builder;
 mod configuration;
-mod controls;
+pub mod controls;
 mod interests;
 mod page;
 mod prefill;

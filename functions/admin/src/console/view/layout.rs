@@ -8,6 +8,7 @@ use super::links;
 use crate::console::document;
 use crate::console::problem::{Answer, Problem};
 use crate::console::session::Session;
+use crate::console::sources;
 
 /// In base64, this much still fits the 6 MB that Lambda can answer with.
 const MAX_PAGE_BYTES: usize = 4 << 20;
@@ -16,6 +17,7 @@ const MAX_PAGE_BYTES: usize = 4 << 20;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Tab {
     Webhooks,
+    Sources,
     Events,
     Certificates,
 }
@@ -30,6 +32,7 @@ pub fn page(session: Session, tab: Tab, title: &str, content: Markup) -> Answer 
                 (document::brand())
                 nav aria-label="Main" {
                     a href="/" aria-current=[current(Tab::Webhooks)] { "Webhooks" }
+                    @if session.manages { a href=(sources::LIST) aria-current=[current(Tab::Sources)] { "Sources" } }
                     a href=(links::EVENTS) aria-current=[current(Tab::Events)] { "Events" }
                     a href=(links::CERTIFICATES) aria-current=[current(Tab::Certificates)] { "Certificates" }
                 }
