@@ -20,6 +20,7 @@ from support import LOCAL_KEY, SAMPLES, Receiver, emulators, free_port, gateway_
 WEBHOOKS = "/config/v1.0/webhooks"
 EVENTS_PER_REQUEST = 100
 EVENT_BYTES = 1024
+OKTA_EVENTS = 50
 
 
 def make_event(rng: random.Random) -> str:
@@ -116,6 +117,25 @@ class Bench:
         }
         return {function: self.cold_start_ms(function, event, starts) for function, event in first_events.items()}
 
+    def okta_cold_start_ms(self, starts: int) -> float:
+        """The same for one request of Okta's. It leaves its deliveries in the queue, so measure it last."""
+        with self.start("Admin") as admin:
+            create = gateway_event("POST", "/config/v1.0/sources", LOCAL_KEY, '{"name": "Okta", "kind": "okta"}')
+            source = json.loads(answered(admin, create)["body"])
+
+        def request() -> object:
+            logins = (make_event(self.rng) for _ in range(OKTA_EVENTS))
+            events = ",".join(login.replace('"id"', '"uuid"').replace('"event_type"', '"eventType"') for login in logins)
+            return gateway_event("POST", source["path"], source["secret"], f'{{"data": {{"events": [{events}]}}}}')
+
+        median = self.cold_start_ms("Ingest", request, starts)
+        with self.start("Admin") as admin:
+            shown = answered(admin, gateway_event("GET", f"/config/v1.0/sources/{source['id']}", LOCAL_KEY))
+        # Okta's answer is the same for rejected events.
+        if (accepted := json.loads(shown["body"])["activity"]["accepted"]) != starts * OKTA_EVENTS:
+            raise RuntimeError(f"{accepted} of {starts * OKTA_EVENTS} events were accepted")
+        return median
+
     def deliver(self, ingest: Instance, sender: Instance, requests: int) -> int:
         """Publishes, empties the queue through the sender, and returns how many events arrived."""
         self.receiver.arrivals.clear()
@@ -155,11 +175,13 @@ def main() -> None:
         bench = Bench(arguments.build, aws_address)
         cold_starts = bench.cold_starts(arguments.starts)
         rounds = bench.cpu_ms_per_delivery(arguments.rounds, arguments.requests)
+        okta_ms = bench.okta_cold_start_ms(arguments.starts)
 
     print("function    size MB  peak resident MB  start to first answer ms")
     for function, start_ms in sorted(cold_starts.items()):
         size_mb = bench.binary(function).stat().st_size / 1e6
         print(f"{function:<11} {size_mb:7.1f} {bench.peak_mb[function]:17.1f} {start_ms:25.1f}")
+    print(f"\nan Okta request of {OKTA_EVENTS} events, from the start to its answer: {okta_ms:.1f} ms")
     print("\nCPU for each delivery, ms: the median round (lowest to highest)")
     ingest, sender = zip(*rounds)
     for name, costs in (("ingest", ingest), ("sender", sender), ("both", [sum(pair) for pair in rounds])):

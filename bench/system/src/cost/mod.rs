@@ -34,6 +34,8 @@ enum Traffic {
     Trickle,
     /// A billion a month, in real time, with so many in a request.
     Steady(usize),
+    /// A billion a month, in real time, each in an inbox message of its own.
+    Inbox,
     /// In requests of 100, as quickly as they are taken.
     Burst,
     /// Likewise, with `store=failures`.
@@ -45,6 +47,7 @@ pub async fn run(events: usize) -> Result<()> {
     println!("Modelled, in US$ a million events");
     let trickle = scenario("a trickle", Traffic::Trickle, &unlimited, events / 64).await?;
     let singly = scenario("at volume, singly", Traffic::Steady(1), &unlimited, events).await?;
+    scenario("at volume, singly through the inbox", Traffic::Inbox, &unlimited, events).await?;
     let batched = scenario("at volume, in batches of 100", Traffic::Steady(100), &unlimited, events).await?;
     let burst = scenario("a burst", Traffic::Burst, &unlimited, events / 2).await?;
     let limited_burst = scenario("a burst, at ratePerSecond 100", Traffic::Burst, &limited, events / 2).await?;
@@ -81,6 +84,11 @@ async fn scenario(name: &str, traffic: Traffic, delivery: &Value, events: usize)
     let mut each = trial.metered.units().await?.each_since(before, events);
     let events_in_a_call = if delivery["batch"].is_null() { 1 } else { Pace::BATCHED.batch };
     each.sent_bytes = (event("tenant", 0).len() + BYTES_AROUND_AN_EVENT / events_in_a_call) as f64;
+    if matches!(traffic, Traffic::Inbox) {
+        // The queue invoked ingest, not the HTTP API. The publisher's own call to SQS is billed too.
+        each.batches += std::mem::take(&mut each.http_requests);
+        each.sqs_requests += 1.0;
+    }
     trial.metered.stack.shutdown().await;
 
     let Units { write_units, read_units, batches, stored_bytes, log_bytes, .. } = each;
@@ -105,6 +113,14 @@ impl Trial {
         let pace = match traffic {
             Traffic::Steady(batch) => {
                 Pace { batch, per_second: Some((BILLION / seconds_in_a_month) as u32), ..Pace::SINGLY }
+            }
+            Traffic::Inbox => {
+                let mut beat = tokio::time::interval(Duration::from_secs_f64(seconds_in_a_month / BILLION));
+                for number in numbers.clone() {
+                    beat.tick().await;
+                    self.metered.stack.inject("InboxQueue", event("tenant", number)).await?;
+                }
+                return self.receiver.wait_for(numbers.end).await.map(drop);
             }
             Traffic::Burst => Pace { in_flight: 2, ..Pace::BATCHED },
             Traffic::UnstoredBurst => Pace { in_flight: 2, ..Pace::UNSTORED },
