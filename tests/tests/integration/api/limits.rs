@@ -6,6 +6,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::{event_ids, gzip};
+use crate::sources::Source;
 use crate::support::{EVENTS, Receiver, TestStack, WEBHOOKS, webhook_config};
 
 /// One event, and blank lines up to `length`.
@@ -82,9 +83,12 @@ async fn endless_nesting_is_refused_on_every_route_that_takes_a_body() {
     let id = stack.webhook(&receiver.url(), json!({})).await;
     let nested = format!("{}{}", "[".repeat(50_000), "]".repeat(50_000));
     let routes = tidings_api::routes::ROUTES.iter().filter(|route| ["POST", "PUT"].contains(&route.method));
-    for route in routes.filter(|route| !route.path.ends_with("/test")) {
+    let source = Source::create(&stack, "json", json!({})).await;
+    // A route without a scope takes no API key.
+    for route in routes.filter(|route| !route.path.ends_with("/test") && route.scope.is_some()) {
+        let id = if route.path.contains("/sources/") { &source.id } else { &id };
         let body = format!(r#"{{"event":{{"a":{nested}}},"interests":[]}}"#);
-        let request = stack.request(route.method.parse().unwrap(), &route.path.replace("{id}", &id)).body(body);
+        let request = stack.request(route.method.parse().unwrap(), &route.path.replace("{id}", id)).body(body);
         assert_eq!(request.send().await.unwrap().status(), 400, "{route:?}");
     }
 }

@@ -67,7 +67,10 @@ async fn stuck_senders(concurrency: Option<usize>) -> (TestStack, Millis) {
     });
     let mut stack = TestStack::with(|options| options.workers = false).await;
     stack.webhook(&Receiver::start().await.url(), json!({})).await;
-    stack.publish_ids(0..700).await;
+    // 700 messages, each a parcel of ten.
+    for first in (0..7000).step_by(1000) {
+        stack.publish_ids(first..first + 1000).await;
+    }
     let mode = Some(AwsLike { concurrency, ..AwsLike::default() });
     let began = stack.clock().now();
     stack.restart_with(|options| (options.aws_like, options.hook, options.workers) = (mode, Some(hang), true)).await;
