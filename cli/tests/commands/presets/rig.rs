@@ -30,7 +30,7 @@ impl Request {
             None => (&*bytes).read_to_string(&mut body).unwrap(),
         };
         let headers = headers.iter().map(|(name, value)| (name.to_string(), value.to_str().unwrap().to_owned()));
-        let headers = headers.filter(|(name, _)| !name.starts_with("webhook-")).collect();
+        let headers = headers.filter(|(name, _)| !name.starts_with("webhook-") && name != "tidings-webhook").collect();
         Self { line: format!("{method} {uri}"), headers, body }
     }
 

@@ -13,7 +13,7 @@ fn signed(changes: Value) -> Value {
     json!({"authentication": {"type": "jwt", "jwt": merged(jwt, changes)}})
 }
 
-fn claims(authorization: &String) -> Value {
+fn claims(authorization: &str) -> Value {
     let encoded = authorization.strip_prefix("Bearer ").unwrap().split('.').nth(1).unwrap();
     serde_json::from_slice(&URL_SAFE_NO_PAD.decode(encoded).unwrap()).unwrap()
 }
@@ -28,7 +28,7 @@ async fn a_delivery_and_its_redelivery_each_carry_a_token_of_their_own_which_is_
     receiver.answer(200);
     assert_eq!(stack.flush(&id).await["actioned"], 1);
 
-    let tokens: Vec<_> = authorizations(&receiver).iter().map(claims).collect();
+    let tokens: Vec<_> = authorizations(&receiver).iter().map(|it| claims(it)).collect();
     let [first, second] = tokens.as_slice() else { panic!("{tokens:?}") };
     assert_ne!(first["jti"], second["jti"]);
     assert_eq!(first["exp"].as_i64().unwrap() - first["iat"].as_i64().unwrap(), 120);

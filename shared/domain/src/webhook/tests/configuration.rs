@@ -12,7 +12,7 @@ fn what_is_left_out_takes_its_default() {
             {"autoFlushEnabled": true, "flushIntervalMins": 15, "flushConcurrency": 1, "probeWhenDown": false,
              "skipRefused": false}},
         "delivery": {"timeoutSeconds": 15, "retrySchedule": [5, 30, 300], "ratePerSecond": null, "paused": false,
-            "maxConcurrency": null, "attemptLog": "failures"},
+            "maxConcurrency": null, "orderBy": null, "batch": null, "attemptLog": "failures"},
         "metadata": {"contactName": "", "contactEmail": "", "connector": "", "properties": {},
             "dateCreated": date, "dateModified": date},
     });
@@ -28,7 +28,7 @@ fn every_setting_survives_storage_and_is_shown_as_given() {
             {"autoFlushEnabled": false, "flushIntervalMins": 1, "flushConcurrency": 64, "probeWhenDown": true,
              "skipRefused": true}},
         "delivery": {"timeoutSeconds": 1, "retrySchedule": [], "ratePerSecond": 0.5, "paused": true,
-            "maxConcurrency": 1000, "attemptLog": "all"},
+            "maxConcurrency": 1000, "orderBy": "data.user", "batch": null, "attemptLog": "all"},
     });
     let stored = serde_json::to_string(&created(given.clone())).unwrap();
     let view = shown(&serde_json::from_str(&stored).unwrap());
