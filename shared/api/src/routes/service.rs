@@ -32,7 +32,11 @@ pub const CHECK_RECEIVER: Endpoint = Endpoint::post(RECEIVER_PATH)
     .named(TAG, "receiveCheck", "Play the receiver for `tidings check`")
     .description("Needs no key, and reads and keeps nothing.")
     .request(Body::ANY_OBJECT)
-    .responses(&[Response::NO_CONTENT, Response::new(424, "The body has `refuse: true`, and is not a redelivery.")]);
+    .responses(&[
+        Response::NO_CONTENT,
+        Response::new(400, "The body is not a JSON object."),
+        Response::new(424, "The body has `refuse: true`, and is not a redelivery."),
+    ]);
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
