@@ -1,4 +1,4 @@
-//! The configurations in docs/siem.md, each pointed at a mock.
+//! The configurations in docs/guides/siem.md, each pointed at a mock.
 
 use serde_json::{Value, json};
 
@@ -6,7 +6,7 @@ use super::mocks::Mock;
 use super::{deliver, ids};
 use crate::support::{Receiver, Respond, TestStack, WEBHOOKS};
 
-const GUIDE: &str = include_str!("../../../../docs/siem.md");
+const GUIDE: &str = include_str!("../../../../docs/guides/siem.md");
 
 /// The same path and query at another origin.
 fn moved(url: &Value, to: &Receiver) -> Value {
