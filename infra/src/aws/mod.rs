@@ -2,6 +2,7 @@
 
 mod call;
 pub(crate) mod capacity;
+mod checkpoint;
 pub(crate) mod connector;
 mod dynamodb;
 pub(crate) mod endpoint;

@@ -4,7 +4,10 @@ use std::{path::Path, sync::mpsc};
 
 use tokio::sync::oneshot;
 
-use super::sync::{Commit, Reply, Syncer, Syncing};
+use super::{
+    checkpoint::Checkpointer,
+    sync::{Commit, Reply, Syncer, Syncing},
+};
 
 /// Jobs that wait together are committed together, up to this many.
 const GROUP_LIMIT: usize = 64;
@@ -57,10 +60,11 @@ impl<S: Durable> Thread<S> {
     /// Takes over `state`, whose database is open at `path`.
     pub fn spawn(name: &str, state: S, path: &Path, syncing: &Syncing) -> Result<Self, DiskError> {
         let syncer = Syncer::start(path, syncing).map_err(|error| DiskError(format!("cannot sync it: {error}")))?;
+        let checkpointer = Checkpointer::start(path)?;
         let (sender, orders) = mpsc::channel();
         std::thread::Builder::new()
             .name(name.to_owned())
-            .spawn(move || work(state, &orders, syncer))
+            .spawn(move || work(state, &orders, syncer, checkpointer))
             .map_err(|error| DiskError(format!("cannot start a thread: {error}")))?;
         Ok(Self(sender))
     }
@@ -94,7 +98,12 @@ impl<S: Durable> Thread<S> {
     }
 }
 
-fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>, syncer: Option<Syncer>) {
+fn work<S: Durable>(
+    mut state: S,
+    orders: &mpsc::Receiver<Order<S>>,
+    syncer: Option<Syncer>,
+    checkpointer: Checkpointer,
+) {
     let mut closing = None;
     while closing.is_none()
         && let Ok(first) = orders.recv()
@@ -118,6 +127,7 @@ fn work<S: Durable>(mut state: S, orders: &mpsc::Receiver<Order<S>>, syncer: Opt
     if let Some(syncer) = syncer {
         syncer.finish();
     }
+    checkpointer.finish();
     drop(state);
     drop(closing);
 }

@@ -9,7 +9,6 @@ use super::Message;
 
 /// In WAL mode `synchronous = NORMAL` hands each commit to the kernel. Another thread syncs it to the disk.
 const SCHEMA: &str = "
-    PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = NORMAL;
     CREATE TABLE IF NOT EXISTS messages (

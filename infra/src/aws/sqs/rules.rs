@@ -49,7 +49,13 @@ pub(super) fn check_body(body: &str) -> Result<(), Refusal> {
     require(body.len() <= MAX_BYTES, "InvalidParameterValue", "a message may hold 1048576 bytes")?;
     // SQS takes the characters that XML does.
     let is_legal = |character| matches!(character, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..);
-    require(body.chars().all(is_legal), "InvalidMessageContents", "the message holds a character that is not allowed")
+    // Nearly every body passes this quicker test, which has no early exit and so is vectorised.
+    let is_plain = body.bytes().fold(true, |so_far, byte| so_far & (matches!(byte, b' '..0xEF) | (byte == b'\n')));
+    require(
+        is_plain || body.chars().all(is_legal),
+        "InvalidMessageContents",
+        "the message holds a character that is not allowed",
+    )
 }
 
 pub(super) fn check_group(group: &str) -> Result<(), Refusal> {
