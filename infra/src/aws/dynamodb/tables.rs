@@ -2,13 +2,15 @@
 //!
 //! dynoxide's `BatchWriteItem` compiles its SQL and commits for each item, which would be most of the cost of
 //! publishing. Its import writes the same rows in one transaction, but checks less, so it gets only requests that are
-//! plainly valid. Every other one goes the usual way and gets DynamoDB's own answer.
+//! plainly valid. A batch of deletions likewise goes through a transaction. Every other request goes the usual way and
+//! gets DynamoDB's own answer.
 
 use std::collections::{HashMap, HashSet};
 
 use dynoxide::{
     AttributeValue, Database, ImportOptions, Item,
     actions::batch_write_item::{BatchWriteItemRequest, BatchWriteItemResponse, WriteRequest},
+    actions::transact_write_items::{TransactDelete, TransactWriteItem, TransactWriteItemsRequest},
     types::{MAX_ITEM_SIZE, item_size},
     validation::validate_item_attribute_values,
 };
@@ -50,6 +52,10 @@ impl Tables {
     }
 
     pub fn batch_write(&mut self, request: BatchWriteItemRequest) -> dynoxide::Result<BatchWriteItemResponse> {
+        // A transaction that is refused has done nothing, and the usual way then gives the batch's own error.
+        if as_deletions(&request).is_some_and(|deletions| self.database.transact_write_items(deletions).is_ok()) {
+            return Ok(BatchWriteItemResponse::default());
+        }
         if !self.is_plain(&request) {
             return self.database.batch_write_item(request);
         }
@@ -62,14 +68,12 @@ impl Tables {
 
     /// Whether the request only puts valid items with distinct keys into one table, and asks for no report.
     fn is_plain(&self, request: &BatchWriteItemRequest) -> bool {
-        let wants_report =
-            request.return_consumed_capacity.is_some() || request.return_item_collection_metrics.is_some();
         let are_plain = |(table, writes): (&String, &Vec<WriteRequest>)| {
             let (Some(keys), 1..=MAX_WRITES) = (self.keys.get(table), writes.len()) else { return false };
             let mut seen = HashSet::new();
             writes.iter().all(|write| keys.of_valid_put(write).is_some_and(|key| seen.insert(key)))
         };
-        !wants_report && request.request_items.len() == 1 && request.request_items.iter().all(are_plain)
+        !wants_report(request) && request.request_items.len() == 1 && request.request_items.iter().all(are_plain)
     }
 }
 
@@ -97,6 +101,23 @@ impl Durable for Tables {
         }
         ran
     }
+}
+
+fn wants_report(request: &BatchWriteItemRequest) -> bool {
+    request.return_consumed_capacity.is_some() || request.return_item_collection_metrics.is_some()
+}
+
+/// The same request as a transaction, if it only deletes from one table, and asks for no report.
+fn as_deletions(request: &BatchWriteItemRequest) -> Option<TransactWriteItemsRequest> {
+    let is_simple = request.request_items.len() == 1 && !wants_report(request);
+    let (table, writes) = request.request_items.iter().find(|(_, writes)| is_simple && writes.len() <= MAX_WRITES)?;
+    let deletion = |write: &WriteRequest| {
+        let key = write.delete_request.as_ref().filter(|_| write.put_request.is_none())?.key.clone();
+        let delete = TransactDelete { table_name: table.clone(), key, ..TransactDelete::default() };
+        Some(TransactWriteItem { delete: Some(delete), ..TransactWriteItem::default() })
+    };
+    let transact_items = writes.iter().map(deletion).collect::<Option<_>>()?;
+    Some(TransactWriteItemsRequest { transact_items, ..TransactWriteItemsRequest::default() })
 }
 
 fn names(attributes: &Value) -> Vec<String> {

@@ -74,6 +74,21 @@ async fn a_batch_that_dynamodb_would_refuse_is_refused_without_harm_to_its_neigh
 }
 
 #[tokio::test]
+async fn a_batch_of_deletions_takes_index_entries_along_unless_dynamodb_would_refuse_it() {
+    let directory = tempfile::tempdir().unwrap();
+    let tables = open(&directory);
+    put(&tables, vec![letter("a", "1"), letter("b", "2"), letter("c", "3")]).await;
+    let too_many = (0..25).map(|key| key.to_string()).chain(["b".to_owned()]).collect::<Vec<_>>().join(" ");
+    for (keys, status) in [("a c absent", 200), ("b b", 400), ("", 400), (&too_many, 400)] {
+        let deletion = |key| json!({"DeleteRequest": {"Key": {"pk": {"S": key}}}});
+        let writes: Value = keys.split_whitespace().map(deletion).collect();
+        let answer = call(&tables, "BatchWriteItem", json!({"RequestItems": {"DeadLettersTable": writes}})).await;
+        assert_eq!(answer.status, status, "{keys}");
+        assert_eq!(by_age(&tables).await, ["b"]);
+    }
+}
+
+#[tokio::test]
 async fn expired_items_linger_until_a_sweep() {
     let directory = tempfile::tempdir().unwrap();
     let tables = open(&directory);
