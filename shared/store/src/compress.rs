@@ -1,29 +1,24 @@
 //! Raw deflate, which fits a typical 1 KB event and its keys into one write unit.
 
 use std::cell::RefCell;
-use std::io::{self, Read};
+use std::io::Read;
 
-use flate2::{Compress, Compression, FlushCompress, Status};
+use libdeflater::{CompressionLvl, Compressor};
 
 use crate::StoreError;
 
 thread_local! {
-    // Setting up a compressor costs more than compressing an event.
-    static COMPRESSOR: RefCell<Compress> = RefCell::new(Compress::new(Compression::new(2), false));
+    // Setting up a compressor costs more than compressing an event. Level 0, which is `fastest()`, only copies.
+    static COMPRESSOR: RefCell<Compressor> = RefCell::new(Compressor::new(CompressionLvl::new(1).unwrap_or_default()));
 }
 
 pub(crate) fn deflate(plain: &[u8]) -> Result<Vec<u8>, StoreError> {
-    // Large enough even for input that compression makes longer, so that one call always finishes.
-    let mut packed = Vec::with_capacity(plain.len() + plain.len() / 4 + 128);
-    let status = COMPRESSOR.with_borrow_mut(|compressor| {
-        compressor.reset();
-        compressor.compress_vec(plain, &mut packed, FlushCompress::Finish)
-    });
-    match status {
-        Ok(Status::StreamEnd) => Ok(packed),
-        Ok(_) => Err(StoreError::unencodable("body")(io::Error::from(io::ErrorKind::WriteZero))),
-        Err(error) => Err(StoreError::unencodable("body")(error)),
-    }
+    COMPRESSOR.with_borrow_mut(|compressor| {
+        let mut packed = vec![0; compressor.deflate_compress_bound(plain.len())];
+        let length = compressor.deflate_compress(plain, &mut packed).map_err(StoreError::unencodable("body"))?;
+        packed.truncate(length);
+        Ok(packed)
+    })
 }
 
 pub(crate) fn inflate(packed: &[u8]) -> Result<Vec<u8>, StoreError> {
@@ -35,6 +30,12 @@ pub(crate) fn inflate(packed: &[u8]) -> Result<Vec<u8>, StoreError> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn text_shrinks() {
+        let plain = r#"{"event_type": "authentication"}"#.repeat(30);
+        assert!(deflate(plain.as_bytes()).unwrap().len() < plain.len() / 4);
+    }
 
     #[test]
     fn bytes_that_do_not_shrink_come_back_whole() {
