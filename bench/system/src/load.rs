@@ -13,15 +13,35 @@ use crate::workload::{Pace, event, quantile};
 const ORDERED_EVENTS: usize = 30_000;
 const STEADY: Pace = Pace { per_second: Some(100), ..Pace::SINGLY };
 
-/// A name, the pace, the events, and the webhooks. With no webhook, events go straight to the receiver.
-const CASES: [(&str, Pace, usize, usize); 6] = [
-    ("direct to the receiver", Pace::SINGLY, 20_000, 0),
-    ("one event a request", Pace::SINGLY, 10_000, 1),
-    ("one event a request, fan-out 3", Pace::SINGLY, 5_000, 3),
-    ("100 events a request", Pace::BATCHED, 30_000, 1),
-    ("direct, 100 events/s", STEADY, 500, 0),
-    ("100 events/s", STEADY, 1_000, 1),
+const SINGLY: Case = Case { pace: Pace::SINGLY, events: 10_000, webhooks: 1, batch: None, sync: "off" };
+const IN_HUNDREDS: Case = Case { pace: Pace::BATCHED, events: 30_000, ..SINGLY };
+const IN_BATCHES: Case = Case { events: 100_000, batch: Some(500), ..IN_HUNDREDS };
+
+const CASES: [(&str, Case); 11] = [
+    ("direct to the receiver", Case { events: 20_000, webhooks: 0, ..SINGLY }),
+    ("one event a request", SINGLY),
+    ("  synced", Case { sync: "on", ..SINGLY }),
+    ("  to three webhooks", Case { events: 5_000, webhooks: 3, ..SINGLY }),
+    ("100 events a request", IN_HUNDREDS),
+    ("  delivered in batches", IN_BATCHES),
+    ("    synced", Case { sync: "on", ..IN_BATCHES }),
+    ("    with store=failures", Case { pace: Pace::UNSTORED, ..IN_BATCHES }),
+    ("direct, 100 events/s", Case { pace: STEADY, events: 500, webhooks: 0, ..SINGLY }),
+    ("100 events/s", Case { pace: STEADY, events: 1_000, ..SINGLY }),
+    ("  synced", Case { pace: STEADY, events: 1_000, sync: "on", ..SINGLY }),
 ];
+
+#[derive(Clone, Copy)]
+struct Case {
+    pace: Pace,
+    events: usize,
+    /// With none, events go straight to the receiver.
+    webhooks: usize,
+    /// The webhooks' `maxEvents`, if they take batches.
+    batch: Option<u32>,
+    /// The server's `--sync`.
+    sync: &'static str,
+}
 
 /// Deliveries a second, p50, p99, and the server's CPU for each delivery.
 type Figures = [f64; 4];
@@ -31,8 +51,8 @@ pub async fn run(rounds: u8) -> Result<()> {
     let mut results = CASES.map(|_| Vec::<Figures>::new());
     // Case by case within a round, so that a noisy minute does not fall on one case alone.
     for _ in 0..rounds {
-        for ((_, pace, events, webhooks), results) in CASES.iter().zip(&mut results) {
-            results.push(measure(*pace, *events, *webhooks).await?);
+        for ((_, case), results) in CASES.iter().zip(&mut results) {
+            results.push(measure(*case).await?);
         }
     }
     println!("{:<32}{:>14}{:>10}{:>10}{:>22}", "", "deliveries/s", "p50 ms", "p99 ms", "server CPU ms each");
@@ -57,10 +77,14 @@ pub async fn ordered() -> Result<()> {
     Ok(())
 }
 
-async fn measure(pace: Pace, events: usize, webhooks: usize) -> Result<Figures> {
-    let (server, receiver) = (Server::start(&[]).await?, Receiver::start(Duration::ZERO).await?);
+async fn measure(Case { pace, events, webhooks, batch, sync }: Case) -> Result<Figures> {
+    let (server, receiver) = (Server::start(&["--sync", sync]).await?, Receiver::start(Duration::ZERO).await?);
+    let delivery = json!({"batch": batch.map(|most| json!({"format": "lines", "maxEvents": most}))});
     for index in 0..webhooks {
-        server.api.create(&webhook(&format!("{}/{index}", receiver.url), "tenant", json!({}), json!({}))).await?;
+        server
+            .api
+            .create(&webhook(&format!("{}/{index}", receiver.url), "tenant", delivery.clone(), json!({})))
+            .await?;
     }
     let api = if webhooks == 0 { Api::new(&receiver.url)? } else { server.api.clone() };
     let deliveries = events * webhooks.max(1);

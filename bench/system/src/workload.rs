@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use futures::{StreamExt, TryStreamExt, stream};
 use reqwest::Method;
+use tidings_domain::clock::{Clock, Millis};
 use uuid::Uuid;
 
 use crate::api::{Api, EVENTS};
@@ -17,8 +18,12 @@ const NUMBER_FIELD: &str = "\"sequence\":";
 
 /// A sign-in event of about 1 KB. Nearly half of it is random, so it compresses as poorly as real ones do.
 pub fn event(tenant: &str, number: usize) -> String {
+    event_at(Clock::system().now(), tenant, number)
+}
+
+/// The same, with this `time`.
+pub fn event_at(time: Millis, tenant: &str, number: usize) -> String {
     let (id, trace) = (Uuid::new_v4(), Uuid::new_v4());
-    let time = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
     let grants = (0..11).map(|_| format!("\"{}\"", Uuid::new_v4())).collect::<Vec<_>>().join(",");
     format!(
         concat!(
@@ -47,7 +52,11 @@ pub fn number_of(body: &[u8]) -> Option<usize> {
 
 /// A request's body: JSON Lines.
 pub fn body(tenant: &str, numbers: Range<usize>) -> String {
-    numbers.map(|number| event(tenant, number)).collect::<Vec<_>>().join("\n")
+    body_at(Clock::system().now(), tenant, numbers)
+}
+
+fn body_at(time: Millis, tenant: &str, numbers: Range<usize>) -> String {
+    numbers.map(|number| event_at(time, tenant, number)).collect::<Vec<_>>().join("\n")
 }
 
 /// How events are published.
@@ -59,10 +68,12 @@ pub struct Pace {
     pub per_second: Option<u32>,
     /// Where events are posted, with any query.
     pub path: &'static str,
+    /// How far the events' times are ahead of the system's clock.
+    pub ahead: Millis,
 }
 
 impl Pace {
-    pub const SINGLY: Self = Self { batch: 1, in_flight: 32, per_second: None, path: EVENTS };
+    pub const SINGLY: Self = Self { batch: 1, in_flight: 32, per_second: None, path: EVENTS, ahead: 0 };
     pub const BATCHED: Self = Self { batch: 100, ..Self::SINGLY };
     pub const UNSTORED: Self = Self { path: "/v1.0/events?store=failures", ..Self::BATCHED };
 
@@ -74,7 +85,8 @@ impl Pace {
                 tokio::time::sleep_until(began + Duration::from_secs((first - numbers.start) as u64) / rate).await;
             }
             let (these, sent) = (first..numbers.end.min(first + self.batch), Instant::now());
-            api.send(Method::POST, self.path, body(tenant, these.clone())).await?;
+            let body = body_at(Clock::system().now() + self.ahead, tenant, these.clone());
+            api.send(Method::POST, self.path, body).await?;
             anyhow::Ok(these.map(|number| (number, sent)).collect::<Vec<_>>())
         };
         let requests = stream::iter(numbers.clone().step_by(self.batch)).map(request).buffer_unordered(self.in_flight);

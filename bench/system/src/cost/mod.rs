@@ -11,12 +11,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use tidings_domain::clock::{Clock, MINUTE};
 
 use self::meter::MeteredStack;
 use self::prices::{MINUTES_IN_A_MONTH, RECEIVER, Units, idle_month, total};
 use crate::api::{Api, webhook};
 use crate::receiver::Receiver;
-use crate::workload::{Pace, event};
+use crate::workload::{Pace, event, event_at};
 
 const MILLION: f64 = 1e6;
 const BILLION: f64 = 1e9;
@@ -40,6 +41,8 @@ enum Traffic {
     Burst,
     /// Likewise, with `store=failures`.
     UnstoredBurst,
+    /// Like a burst, with events that are a minute old.
+    LateBurst,
 }
 
 pub async fn run(events: usize) -> Result<()> {
@@ -54,6 +57,7 @@ pub async fn run(events: usize) -> Result<()> {
     let limited_trickle = scenario("a trickle, at ratePerSecond 100", Traffic::Trickle, &limited, events / 64).await?;
     let in_batches = json!({"batch": {"format": "lines"}});
     scenario("a burst, delivered in batches", Traffic::Burst, &in_batches, events).await?;
+    scenario("the same, with events a minute old", Traffic::LateBurst, &in_batches, events).await?;
     scenario("the same, with store=failures", Traffic::UnstoredBurst, &in_batches, events).await?;
     let (in_burst, in_trickle) = (limited_burst / burst, limited_trickle / trickle);
     println!("A limited delivery costs {in_burst:.2} times an unlimited one in a burst, {in_trickle:.2} in a trickle");
@@ -118,24 +122,32 @@ impl Trial {
                 let mut beat = tokio::time::interval(Duration::from_secs_f64(seconds_in_a_month / BILLION));
                 for number in numbers.clone() {
                     beat.tick().await;
-                    self.metered.stack.inject("InboxQueue", event("tenant", number)).await?;
+                    let event = event_at(self.metered.clock.now(), "tenant", number);
+                    self.metered.stack.inject("InboxQueue", event).await?;
                 }
                 return self.receiver.wait_for(numbers.end).await.map(drop);
             }
             Traffic::Burst => Pace { in_flight: 2, ..Pace::BATCHED },
+            Traffic::LateBurst => Pace { in_flight: 2, ahead: -MINUTE, ..Pace::BATCHED },
             Traffic::UnstoredBurst => Pace { in_flight: 2, ..Pace::UNSTORED },
             Traffic::Trickle => {
                 for number in numbers {
                     self.metered.clock.advance(Duration::from_secs_f64(seconds_in_a_month / MILLION));
-                    Pace::SINGLY.publish(&self.api, "tenant", number..number + 1).await?;
+                    self.publish(Pace::SINGLY, number..number + 1).await?;
                     self.receiver.wait_for(number + 1).await?;
                     self.metered.units().await?;
                 }
                 return Ok(());
             }
         };
-        pace.publish(&self.api, "tenant", numbers.clone()).await?;
+        self.publish(pace, numbers.clone()).await?;
         self.receiver.wait_for(numbers.end).await.map(drop)
+    }
+
+    /// Dates the events by the stack's clock. One whose time is not in the second of its arrival is indexed twice.
+    async fn publish(&self, pace: Pace, numbers: Range<usize>) -> Result<()> {
+        let ahead = pace.ahead + self.metered.clock.now() - Clock::system().now();
+        Pace { ahead, ..pace }.publish(&self.api, "tenant", numbers).await.map(drop)
     }
 }
 
