@@ -73,6 +73,22 @@ def check_delivery(stack: Deployed, receiver: Receiver) -> None:
     expect("a flush redelivers it through the run queue", (last.event_id, json.loads(last.body).get("deadletter")), ("e2", True))
 
 
+def check_inbox(stack: Deployed, receiver: Receiver, topic: str) -> None:
+    def arrival_of(text: str) -> Any:
+        arrival = wait_for(text, lambda: next((each for each in receiver.arrivals if text.encode() in each.body), None))
+        return json.loads(arrival.body)
+
+    entry = {"Source": "shop", "DetailType": "authentication", "Detail": '{"via": "the rule"}'}
+    boto3.client("events").put_events(Entries=[entry])
+    expect("an EventBridge event arrives through the inbox", arrival_of("the rule")["detail"], {"via": "the rule"})
+
+    sent = boto3.client("sns").publish(TopicArn=topic, Message='{"event_type": "authentication", "via": "the topic"}')
+    expect("an SNS message arrives under its own id", arrival_of("the topic")["id"], sent["MessageId"])
+
+    boto3.client("sqs").send_message(QueueUrl=stack.outputs["InboxQueueUrl"], MessageBody=login("by-sqs"))
+    expect("so does an event sent to the queue in the outputs", arrival_of("by-sqs"), json.loads(login("by-sqs")))
+
+
 def check(receiver: Receiver) -> None:
     boto3.client("s3").create_bucket(Bucket="artifacts")
     deploy()
@@ -80,10 +96,12 @@ def check(receiver: Receiver) -> None:
     stack = Deployed()
     check_delivery(stack, receiver)
 
-    deploy("RetentionDays=7")
+    topic = boto3.client("sns").create_topic(Name="logins")["TopicArn"]
+    deploy("RetentionDays=7", f"InboxTopicArn={topic}", """EventPattern='{"source":["shop"]}'""")
     expect("the stack is updated", describe_stack()["StackStatus"], "UPDATE_COMPLETE")
     stack.publish("e3")
     wait_for("a delivery after the update", lambda: receiver.arrivals[-1].event_id == "e3")
+    check_inbox(stack, receiver, topic)
 
     output_of(["sam", "delete", "--stack-name", STACK, "--region", os.environ["AWS_REGION"], "--no-prompts"])
     expect("removing it leaves no function", boto3.client("lambda").list_functions()["Functions"], [])

@@ -72,7 +72,22 @@ def check(sam: SamLocal, receiver: Receiver) -> None:
     expect("the run is complete", (run["status"], run["actioned"]), ("completed", 1))
     expect("no dead letter is left", sam.request("GET", f"{letters}/count")[1]["count"], 0)
 
+    check_source_and_inbox(sam, receiver)
     expect("the sample tick is handled", sam.invoke("ReconcilerFunction", (SAMPLES / "events/tick.json").read_text()), None)
+
+
+def check_source_and_inbox(sam: SamLocal, receiver: Receiver) -> None:
+    source = sam.request("POST", "/config/v1.0/sources", '{"name": "Okta", "kind": "okta"}')[1]
+    sample = (SAMPLES / "events/source.json").read_text()
+    event = sample.replace("SOURCE_ID", source["id"]).replace("SOURCE_SECRET", source["secret"])
+    expect("the source's sample is accepted", sam.invoke("IngestFunction", event)["statusCode"], 200)
+    sam.work("DeliveryQueue", "SenderFunction")
+    expect("its event arrives", receiver.arrivals[-1].event_id, "sample-from-okta")
+
+    answer = sam.invoke("IngestFunction", (SAMPLES / "events/inbox.json").read_text())
+    expect("the inbox's sample is handled", answer, {"batchItemFailures": []})
+    sam.work("DeliveryQueue", "SenderFunction")
+    expect("its event arrives", receiver.arrivals[-1].event_id, "sample-from-eventbridge")
 
 
 def main(tidings: str, image: str, network: str, gateway: str) -> None:
