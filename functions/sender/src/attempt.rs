@@ -7,7 +7,7 @@ use tidings_domain::clock::{Millis, SECOND, millis};
 use tidings_domain::delivery::Step;
 use tidings_domain::webhook::Webhook;
 use tidings_outbound::CallOptions;
-use tidings_store::activity::Attempted;
+use tidings_store::activity::EndedAttempt;
 use tidings_store::queue::{Lane, count_call};
 
 use crate::{Queued, Sender};
@@ -20,7 +20,7 @@ const CALLS_START_WITHIN: Duration = Duration::from_secs(12);
 /// What is to become of some deliveries. Those that are named nowhere here are finished.
 #[derive(Default)]
 pub(crate) struct Decided {
-    pub attempts: Vec<Attempted>,
+    pub attempts: Vec<EndedAttempt>,
     /// Not called, and to be queued again at once.
     pub put_off: Vec<Queued>,
     /// To be queued again after a delay, each list in parcels of its own.

@@ -7,7 +7,7 @@ use tidings_domain::clock::{Millis, SECOND};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
 use tidings_store::StoreError;
-use tidings_store::activity::Attempted;
+use tidings_store::activity::EndedAttempt;
 use tidings_store::queue::{Packing, Parcel};
 
 use crate::attempt::Decided;
@@ -58,7 +58,7 @@ impl Sender {
 
     pub(crate) async fn settle(&self, webhook: &Webhook, decided: Decided) -> Settled {
         let Decided { attempts, put_off, mut later, letters } = decided;
-        let (delivered, failed) = Attempted::count(&attempts);
+        let (delivered, failed) = EndedAttempt::count(&attempts);
         let mut settled = Settled { delivered, failed, ..Settled::default() };
 
         let queues = self.store.queues();
@@ -68,7 +68,7 @@ impl Sender {
         let again = later.iter().flat_map(|(deliveries, delay)| parcels(deliveries, packing, *delay)).collect();
         let reasons: Vec<_> = letters.iter().map(|(queued, reason)| (&queued.delivery, reason.as_str())).collect();
         let ((), queued, recorded) = futures::join!(
-            self.store.activity().record(webhook, &attempts),
+            self.store.activity().record_ended(webhook, &attempts),
             queues.send_parcels(lane, again),
             self.store.dead_letters().record(&webhook.id, &reasons),
         );

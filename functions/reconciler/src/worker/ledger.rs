@@ -7,7 +7,7 @@ use tidings_domain::clock::Millis;
 use tidings_domain::event::OrderKey;
 use tidings_domain::ids::{EventId, WebhookId};
 use tidings_domain::webhook::Webhook;
-use tidings_store::activity::Attempted;
+use tidings_store::activity::EndedAttempt;
 use tidings_store::dead_letters::DeadLetter;
 use tidings_store::metrics::Metric;
 use tidings_store::order::{Checkpoint, Link};
@@ -21,7 +21,7 @@ const RENEWALS_AT_ONCE: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Ledger {
-    pub attempts: Vec<Attempted>,
+    pub attempts: Vec<EndedAttempt>,
     /// The backlog's deliveries that are finished, or that go on as one of the next three.
     pub settled: Vec<Position>,
     pub retries: Vec<Delayed>,
@@ -101,7 +101,7 @@ impl Ledger {
         self.count(store);
         let moved = (std::mem::take(&mut self.retries), std::mem::take(&mut self.forwarded));
         let ((), settled, renewed) = futures::join!(
-            store.activity().record(webhook, &self.attempts),
+            store.activity().record_ended(webhook, &self.attempts),
             self.settle_all(store, &webhook.id, moved, emptied),
             self.renew_letters(store, &webhook.id),
         );
@@ -152,7 +152,7 @@ impl Ledger {
     }
 
     fn count(&self, store: &Store) {
-        let (succeeded, failed) = Attempted::count(&self.attempts);
+        let (succeeded, failed) = EndedAttempt::count(&self.attempts);
         let redelivered = self.redelivered.len();
         store.metrics().count(&[
             (Metric::Delivered, succeeded.saturating_sub(redelivered)),

@@ -8,7 +8,7 @@ use tidings_domain::ids::WebhookId;
 use tidings_domain::run::{FailedRedelivery, Run};
 use tidings_domain::webhook::Webhook;
 use tidings_domain::worker::{RunWindow, Verdict};
-use tidings_store::activity::{Attempted, Carrier};
+use tidings_store::activity::{Carrier, EndedAttempt};
 use tidings_store::queue::Packing;
 use tidings_store::{Store, StoreError};
 
@@ -199,12 +199,12 @@ impl RunFeed {
             let (event, number) = (letter.details.event_id.clone(), letter.details.attempts.saturating_add(1));
             let goes_again = matches!(verdict, Verdict::Wait | Verdict::NextUrl);
             again.extend(self.follow(letter, verdict, &outcome, ledger));
-            let attempt = Attempted { event, number, redelivery: true, ended: now, outcome, goes_again, carrier };
+            let attempt = EndedAttempt { event, number, redelivery: true, ended: now, outcome, goes_again, carrier };
             attempt.log(&webhook.id, None);
             attempts.push(attempt);
         }
         if carrier == Carrier::Batch {
-            ledger.attempts.extend(Attempted::of_batch(&webhook.id, whole, &attempts));
+            ledger.attempts.extend(EndedAttempt::of_batch(&webhook.id, whole, &attempts));
         }
         ledger.attempts.extend(attempts);
         let again = (!again.is_empty()).then(|| Call { redelivery, ..Group::new(again).into() });

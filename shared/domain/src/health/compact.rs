@@ -32,8 +32,8 @@ impl Snapshot {
 mod tests {
     use super::*;
     use crate::clock::{MINUTE, SECOND};
+    use crate::health::Call;
     use crate::health::tally::recent;
-    use crate::health::{Bearing, Call};
     use crate::ids::EventId;
 
     const WINDOW: Millis = 5 * MINUTE;
@@ -46,10 +46,7 @@ mod tests {
         for number in 1..=3100 {
             let failure = (number % failing_one_in == 0).then(|| "status 503 Service Unavailable".into());
             let (at, event) = (NOW - 310 * SECOND + number * 100 - 1, EventId::generate());
-            snapshot.count(
-                Call { at, url: URL.into(), event, duration_ms: 120, failure, bearing: Bearing::Receiver },
-                WINDOW,
-            );
+            snapshot.count(Call { at, url: URL.into(), event, duration_ms: 120, failure }, WINDOW);
         }
         snapshot
     }

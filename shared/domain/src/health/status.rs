@@ -108,7 +108,7 @@ impl Status {
 mod tests {
     use super::*;
     use crate::clock::{HOUR, MINUTE};
-    use crate::health::{Bearing, Call};
+    use crate::health::Call;
     use crate::ids::EventId;
 
     const WINDOW: Millis = 5 * MINUTE;
@@ -120,17 +120,8 @@ mod tests {
         let snapshot = |(at, (url, succeeded)): (Millis, &(&str, bool))| {
             let mut snapshot = Snapshot::begin(at, &urls, &[]);
             let failure = (!succeeded).then(|| "refused".into());
-            snapshot.count(
-                Call {
-                    at,
-                    url: url.to_string(),
-                    event: EventId::generate(),
-                    duration_ms: 1,
-                    failure,
-                    bearing: Bearing::Receiver,
-                },
-                WINDOW,
-            );
+            snapshot
+                .count(Call { at, url: url.to_string(), event: EventId::generate(), duration_ms: 1, failure }, WINDOW);
             serde_json::from_str(&serde_json::to_string(&snapshot).unwrap()).unwrap()
         };
         let snapshots: Vec<Snapshot> = (START..).zip(calls).map(snapshot).collect();

@@ -23,7 +23,6 @@ pub struct Call {
     pub duration_ms: u64,
     /// Why it failed, if it did.
     pub failure: Option<String>,
-    pub bearing: Bearing,
 }
 
 /// What a call says of the receiver.
@@ -128,9 +127,14 @@ impl Snapshot {
         }
     }
 
-    /// Counts a call, and forgets the slots that have left the health window.
+    /// Counts a call that shows whether the receiver works.
     pub fn count(&mut self, call: Call, window: Millis) {
-        let Call { at, url, event, duration_ms, failure, bearing } = call;
+        self.count_as(call, Bearing::Receiver, window);
+    }
+
+    /// Counts a call, and forgets the slots that have left the health window.
+    pub fn count_as(&mut self, call: Call, bearing: Bearing, window: Millis) {
+        let Call { at, url, event, duration_ms, failure } = call;
         let refused = bearing == Bearing::Refusal;
         let one = Tally { count: 1, total_ms: duration_ms, min_ms: duration_ms, max_ms: duration_ms, last: at };
         let (outcome, latest) = match failure {

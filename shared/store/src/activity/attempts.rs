@@ -9,7 +9,7 @@ use tidings_domain::clock::{DAY, Millis};
 use tidings_domain::ids::{EventId, WebhookId};
 use tidings_domain::webhook::Webhook;
 
-use super::{Activity, Attempted};
+use super::{Activity, EndedAttempt};
 use crate::StoreError;
 use crate::aws::{Item, merge, sortable, unique_suffix};
 
@@ -86,9 +86,9 @@ impl Activity<'_> {
         shown.try_flatten_stream().boxed()
     }
 
-    pub(super) async fn log(self, webhook: &Webhook, attempts: Vec<&Attempted>) -> Result<(), StoreError> {
+    pub(super) async fn log(self, webhook: &Webhook, attempts: Vec<&EndedAttempt>) -> Result<(), StoreError> {
         let mut items = Vec::new();
-        for Attempted { event, number, redelivery, ended, outcome, .. } in attempts {
+        for EndedAttempt { event, number, redelivery, ended, outcome, .. } in attempts {
             let attempt = Attempt {
                 event_id: event.clone(),
                 time: *ended,

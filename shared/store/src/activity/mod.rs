@@ -6,18 +6,20 @@
 //! | `attempts#{webhook}#{0..16}` | `{time}#{unique}` | an attempt |
 //! | `attempts#{webhook}#e#{event}` | `{time}#{unique}` | the same attempt, found by its event |
 
-mod attempted;
 mod attempts;
+mod ended_attempt;
 mod tallies;
 
 use tidings_domain::clock::Millis;
 use tidings_domain::health::{Health, Stats, hour_of};
 use tidings_domain::webhook::{AttemptLog, Webhook};
 
-pub use self::attempted::{Attempted, Carrier};
 pub use self::attempts::Attempt;
+pub use self::ended_attempt::{Carrier, EndedAttempt};
 pub(crate) use self::tallies::Tallies;
 use crate::aws::Table;
+#[expect(deprecated)]
+pub use crate::deprecated::Attempted;
 use crate::{Store, StoreError};
 
 /// Health, statistics and the attempt log.
@@ -28,9 +30,9 @@ pub struct Activity<'a> {
 
 impl<'a> Activity<'a> {
     /// Notes attempts to one webhook. A failure here is only logged: it must never repeat a delivery.
-    pub async fn record(self, webhook: &Webhook, attempts: &[Attempted]) {
+    pub async fn record_ended(self, webhook: &Webhook, attempts: &[EndedAttempt]) {
         let calls = attempts.iter().filter_map(|attempt| attempt.call(webhook));
-        let failed = |attempt: &Attempted| attempt.outcome.failure.is_some();
+        let failed = |attempt: &EndedAttempt| attempt.outcome.failure.is_some();
         let logs_all = webhook.delivery.attempt_log == AttemptLog::All;
         let of_events = attempts.iter().filter(|attempt| attempt.carrier != Carrier::IsBatch);
         let logged = of_events.filter(|attempt| logs_all || failed(attempt)).collect();

@@ -10,7 +10,7 @@ use futures::TryStreamExt;
 use futures::future::try_join_all;
 use parking_lot::Mutex;
 use tidings_domain::clock::{HOUR, Millis};
-use tidings_domain::health::{Call, Snapshot, hour_of};
+use tidings_domain::health::{Bearing, Call, Snapshot, hour_of};
 use tidings_domain::ids::WebhookId;
 use tidings_domain::webhook::Webhook;
 
@@ -41,13 +41,13 @@ struct Counters {
 
 #[derive(Default)]
 struct Counter {
-    uncounted: Mutex<Vec<Call>>,
+    uncounted: Mutex<Vec<(Call, Bearing)>>,
     /// Locked for the length of a write, so that the calls arriving meanwhile share the next.
     current: tokio::sync::Mutex<Option<(Item, Snapshot)>>,
 }
 
 impl Activity<'_> {
-    pub(super) async fn tally(self, webhook: &Webhook, calls: Vec<Call>) -> Result<(), StoreError> {
+    pub(super) async fn tally(self, webhook: &Webhook, calls: Vec<(Call, Bearing)>) -> Result<(), StoreError> {
         if calls.is_empty() {
             return Ok(());
         }
@@ -63,8 +63,8 @@ impl Activity<'_> {
             Some(this_hours) => current.insert(this_hours),
             None => current.insert(Box::pin(self.begin_hour(webhook, now)).await?),
         };
-        for call in calls {
-            snapshot.count(call, self.store.settings().health_window);
+        for (call, bearing) in calls {
+            snapshot.count_as(call, bearing, self.store.settings().health_window);
         }
         if webhook.options.sensitive_urls {
             // The hour may have begun before the URLs became sensitive.

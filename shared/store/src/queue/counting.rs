@@ -6,12 +6,12 @@ use tidings_domain::delivery::Step;
 use tidings_domain::webhook::Webhook;
 
 use super::Delivery;
-use crate::activity::{Attempted, Carrier};
+use crate::activity::{Carrier, EndedAttempt};
 
 /// What a call made of its deliveries.
 pub struct Counted<T> {
     /// For health and the attempt log.
-    pub attempts: Vec<Attempted>,
+    pub attempts: Vec<EndedAttempt>,
     /// The deliveries whose attempt is over, with what follows for each.
     pub steps: Vec<(T, Step)>,
     /// The others, in the groups in which to send them next.
@@ -31,11 +31,11 @@ pub fn count_call<T: AsMut<Delivery>>(webhook: &Webhook, group: Group<T>, sent: 
         let step = delivery.count_attempt(webhook, &outcome, jitter);
         let (event, number, goes_again) =
             (delivery.event.clone(), delivery.attempts, matches!(step, Step::RetryAfter(_)));
-        let attempt = Attempted { event, number, redelivery: false, ended: now, outcome, goes_again, carrier };
+        let attempt = EndedAttempt { event, number, redelivery: false, ended: now, outcome, goes_again, carrier };
         attempt.log(&webhook.id, Some(&step));
         attempts.push(attempt);
         steps.push((item, step));
     }
-    attempts.extend(of_batch.take().and_then(|call| Attempted::of_batch(&webhook.id, call, &attempts)));
+    attempts.extend(of_batch.take().and_then(|call| EndedAttempt::of_batch(&webhook.id, call, &attempts)));
     Counted { attempts, steps, again: resolved.again }
 }

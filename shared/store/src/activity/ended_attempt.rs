@@ -9,7 +9,7 @@ use tidings_domain::webhook::Webhook;
 const TOO_MANY_REQUESTS: u16 = 429;
 
 /// An attempt that has ended.
-pub struct Attempted {
+pub struct EndedAttempt {
     pub event: EventId,
     /// 1 for a delivery's first attempt.
     pub number: u32,
@@ -33,7 +33,7 @@ pub enum Carrier {
     IsBatch,
 }
 
-impl Attempted {
+impl EndedAttempt {
     /// Logs the call of a batch that ended these `attempts`, and gives its record. One that only began a split has none.
     pub fn of_batch(webhook: &WebhookId, call: Outcome, attempts: &[Self]) -> Option<Self> {
         let Self { event, number, redelivery, ended, goes_again, .. } = attempts.first()?;
@@ -81,7 +81,7 @@ impl Attempted {
     }
 
     /// The call to tally. An attempt that the breaker stopped is no news of the receiver, and gives none.
-    pub(super) fn call(&self, webhook: &Webhook) -> Option<Call> {
+    pub(super) fn call(&self, webhook: &Webhook) -> Option<(Call, Bearing)> {
         let outcome = &self.outcome;
         let is_waited_out =
             self.goes_again && outcome.status == Some(TOO_MANY_REQUESTS) && outcome.retry_after.is_some();
@@ -91,13 +91,13 @@ impl Attempted {
             false if is_waited_out => Bearing::StatisticsOnly,
             false => Bearing::Receiver,
         };
-        (!outcome.skipped && self.carrier != Carrier::Batch).then(|| Call {
+        let call = || Call {
             at: self.ended,
             url: webhook.tally_key(&outcome.url),
             event: self.event.clone(),
             duration_ms: outcome.duration_ms,
             failure: outcome.failure.clone(),
-            bearing,
-        })
+        };
+        (!outcome.skipped && self.carrier != Carrier::Batch).then(|| (call(), bearing))
     }
 }
