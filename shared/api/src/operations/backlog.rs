@@ -22,11 +22,11 @@ impl Operations {
     }
 
     async fn waiting_deliveries(&self, webhook: &Webhook) -> Result<Option<WaitingDeliveries>, ApiError> {
-        if !webhook.has_backlog() {
-            return Ok(None);
-        }
         let size = self.store.backlog().size(&webhook.id, MAX_COUNTED).await?;
-        Ok(Some(WaitingDeliveries { count: size.deliveries, at_least: size.more, oldest: size.oldest.map(rfc3339) }))
+        // Without a limit or an order, only events that wait to fill a batch are there. The queues may hold more.
+        let uses_queues = !webhook.has_backlog();
+        let (count, at_least, oldest) = (size.deliveries, size.more || uses_queues, size.oldest.map(rfc3339));
+        Ok((count > 0 || !uses_queues).then_some(WaitingDeliveries { count, at_least, oldest }))
     }
 
     async fn outlook(&self, webhook: &Webhook) -> Result<Option<LetterOutlook>, ApiError> {

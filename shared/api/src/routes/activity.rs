@@ -53,7 +53,7 @@ pub struct AttemptPage {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Backlog {
-    /// Null for a webhook without a backlog of its own: its deliveries are in shared queues, and cannot be counted.
+    /// Null if any that wait are in the shared queues, where they cannot be counted.
     #[schema(required)]
     pub deliveries: Option<WaitingDeliveries>,
     /// Null if there is no dead letter.
@@ -67,7 +67,7 @@ pub struct Backlog {
 pub struct WaitingDeliveries {
     /// Retries and calls under way included.
     pub count: u64,
-    /// Whether counting stopped early, at 100,000 or after 5 seconds.
+    /// Whether there may be more: in the shared queues, or because counting stopped at 100,000 or after 5 seconds.
     pub at_least: bool,
     /// Since when the oldest has been due. Null if none is due yet.
     #[schema(format = DateTime, required)]

@@ -59,6 +59,16 @@ async fn a_waiting_retry_is_counted_in_a_backlog_and_never_shown_as_none_in_a_qu
 }
 
 #[tokio::test]
+async fn events_that_wait_to_fill_a_batch_are_counted() {
+    let rig = Rig::with(json!({"delivery": {"batch": {"format": "array", "maxWaitSeconds": 60}}})).await;
+    rig.stack.publish_ids(ids(0..3)).await;
+
+    let deliveries = rig.read("backlog").await["deliveries"].take();
+    assert_eq!((&deliveries["count"], &deliveries["atLeast"]), (&json!(3), &json!(true)));
+    assert!(deliveries["oldest"].is_string());
+}
+
+#[tokio::test]
 async fn each_reason_for_which_no_run_starts_is_named_with_what_to_do() {
     let rig = Rig::with_letters(2, json!({"delivery": {"paused": true}})).await;
     rig.expect_outlook("paused", "Resume it").await;
