@@ -13,6 +13,8 @@ use crate::StoreError;
 
 /// Bounds what a long read holds in memory for each partition.
 const LARGEST_PAGE: i32 = 256;
+/// About what fits in DynamoDB's 1 MB. With no limit, the local emulator loads the whole partition for each page.
+const COUNTED_PAGE: i32 = 4096;
 
 /// A range of one partition. Reads of a table are consistent; those of an index cannot be.
 #[derive(Clone)]
@@ -118,17 +120,17 @@ impl Pager {
 
     /// The next page. With a filter it can be empty though more follow.
     pub async fn page(&mut self) -> Result<Vec<Item>, StoreError> {
-        let answer = self.read(Some(self.query.page), None).await?;
+        let answer = self.read(self.query.page, None).await?;
         self.query.page = (self.query.page * 2).min(LARGEST_PAGE);
         answer.items.into_iter().flatten().map(Item::read).collect()
     }
 
-    /// Counts the items of the next page, which is as large as DynamoDB allows.
+    /// Counts the items of the next page, which is a large one.
     pub async fn count_page(&mut self) -> Result<u64, StoreError> {
-        Ok(self.read(None, Some(Select::Count)).await?.count.try_into().unwrap_or(0))
+        Ok(self.read(COUNTED_PAGE, Some(Select::Count)).await?.count.try_into().unwrap_or(0))
     }
 
-    async fn read(&mut self, limit: Option<i32>, select: Option<Select>) -> Result<QueryOutput, StoreError> {
+    async fn read(&mut self, limit: i32, select: Option<Select>) -> Result<QueryOutput, StoreError> {
         let query = &self.query;
         let mut keys = String::from("#partition = :partition");
         let mut call = query.table.client.query().table_name(&*query.table.name);
@@ -146,7 +148,7 @@ impl Pager {
             .set_expression_attribute_values(Some(query.values.clone()))
             .scan_index_forward(!query.descending)
             .set_exclusive_start_key(self.start.clone())
-            .set_limit(limit)
+            .limit(limit)
             .set_select(select);
         let mut answer = query.table.send("Query", || call.clone().send()).await?;
         self.start = answer.last_evaluated_key.take().filter(|key| !key.is_empty());

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tidings_infra::{Answer, Hook};
 
 use super::{LONG_AGO, event_ids, failing_webhook, texts};
 use crate::support::{EVENTS, Receiver, TestStack, WEBHOOKS};
@@ -88,4 +89,19 @@ async fn an_unclear_deletion_deletes_nothing() {
         stack.delete(&format!("{letters}{query}")).await.expect_error(400, "`beforeMs`");
     }
     assert_eq!(waiting(&stack, &letters).await, ["e1"]);
+}
+
+/// A query with no limit makes the local stack load a whole partition, which among a million letters times out.
+#[tokio::test]
+async fn letters_are_counted_by_queries_that_have_a_limit() {
+    let hook = Hook::new(|call, next| async move {
+        let is_unbounded = call.operation == "Query" && call.json()["Limit"].is_null();
+        Ok(if is_unbounded { Answer::error(400, "ValidationException", "no limit") } else { next.run(&call).await })
+    });
+    let stack = TestStack::with(|options| options.hook = Some(hook)).await;
+    let (id, _receiver) = failing_webhook(&stack, json!({})).await;
+    stack.publish_ids(["a", "b", "c"]).await;
+    stack.settle().await;
+
+    assert_eq!(stack.get(&format!("{WEBHOOKS}/{id}/deadletters/count")).await.expect(200)["count"], 3);
 }
