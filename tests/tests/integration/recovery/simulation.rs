@@ -215,15 +215,31 @@ impl World {
         tokio::time::sleep(PAUSE).await;
     }
 
+    /// Both URLs fail until the newest event is a dead letter. No waiting delivery is then left to show that one is back.
+    async fn lasting_outage(&mut self) {
+        (0..2).for_each(|receiver| self.set_mood(receiver, Mood::Down));
+        self.publish(1).await;
+        let (letter, began) =
+            (format!("{WEBHOOKS}/{}/deadletters/{}", self.id, self.published.last().unwrap()), self.now());
+        while self.stack.get(&letter).await.status != 200 {
+            assert!(self.now() - began < 2 * 3_600_000, "with seed {}, {letter} was never written", self.seed);
+            self.let_time_pass().await;
+        }
+    }
+
     /// One URL comes back, and the other may stay dead. From then on nobody helps.
     async fn recover(&mut self) {
-        let (working, other_mood) = (self.random.usize(..2), self.pick([Mood::Up, Mood::Down]));
-        self.set_mood(working, Mood::Up);
-        self.set_mood(1 - working, other_mood);
         let urls = self.receivers.each_ref().map(Receiver::url);
         self.stack.change_webhook(&self.id, json!({"urls": urls, "delivery": {"paused": false}})).await;
         let concurrency = self.pick([None, Some(3)]);
         self.set_limits(Some(200.0), concurrency).await;
+        let probes = self.seed.is_multiple_of(2);
+        if probes {
+            self.lasting_outage().await;
+        }
+        let (working, other_mood) = (self.random.usize(..2), self.pick([Mood::Up, Mood::Down]));
+        self.set_mood(working, Mood::Up);
+        self.set_mood(1 - working, other_mood);
 
         let (owed, began) = (self.published.clone(), self.now());
         loop {
@@ -232,7 +248,6 @@ impl World {
                 return;
             }
             assert!(self.now() - began < 2 * 3_600_000, "with seed {}, these never came: {missing:?}", self.seed);
-            let probes = self.seed.is_multiple_of(2);
             if !probes && self.random.u32(..4) == 0 {
                 self.publish(2).await;
             }
