@@ -28,6 +28,8 @@ const LONGEST_STEP: Millis = 2000;
 const PAUSE: Duration = Duration::from_millis(25);
 const ANSWER_TAKES: Duration = Duration::from_millis(10);
 const A_CHANGE_HOLDS_AFTER: Millis = 5000;
+/// What has not happened after this long, by the clock, never will.
+const LONGEST_WAIT: Millis = 2 * 3_600_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mood {
@@ -83,6 +85,10 @@ async fn whatever_happens_nothing_is_lost_no_limit_is_passed_and_the_backlog_del
     .await;
 }
 
+fn probes(seed: u64) -> bool {
+    seed.is_multiple_of(2)
+}
+
 fn is_ordered(seed: u64) -> bool {
     seed % 8 >= 4
 }
@@ -121,7 +127,7 @@ impl World {
         .await;
         let receivers = [Receiver::start().await, Receiver::start().await];
         let runs = json!({
-            "flushIntervalMins": 1, "flushConcurrency": 4, "probeWhenDown": seed.is_multiple_of(2), "skipRefused": seed % 4 < 2,
+            "flushIntervalMins": 1, "flushConcurrency": 4, "probeWhenDown": probes(seed), "skipRefused": seed % 4 < 2,
         });
         let order_by = is_ordered(seed).then_some("user");
         let changes =
@@ -222,7 +228,7 @@ impl World {
         let (letter, began) =
             (format!("{WEBHOOKS}/{}/deadletters/{}", self.id, self.published.last().unwrap()), self.now());
         while self.stack.get(&letter).await.status != 200 {
-            assert!(self.now() - began < 2 * 3_600_000, "with seed {}, {letter} was never written", self.seed);
+            assert!(self.now() - began < LONGEST_WAIT, "with seed {}, {letter} was never written", self.seed);
             self.let_time_pass().await;
         }
     }
@@ -233,8 +239,7 @@ impl World {
         self.stack.change_webhook(&self.id, json!({"urls": urls, "delivery": {"paused": false}})).await;
         let concurrency = self.pick([None, Some(3)]);
         self.set_limits(Some(200.0), concurrency).await;
-        let probes = self.seed.is_multiple_of(2);
-        if probes {
+        if probes(self.seed) {
             self.lasting_outage().await;
         }
         let (working, other_mood) = (self.random.usize(..2), self.pick([Mood::Up, Mood::Down]));
@@ -247,8 +252,8 @@ impl World {
             if missing.is_empty() {
                 return;
             }
-            assert!(self.now() - began < 2 * 3_600_000, "with seed {}, these never came: {missing:?}", self.seed);
-            if !probes && self.random.u32(..4) == 0 {
+            assert!(self.now() - began < LONGEST_WAIT, "with seed {}, these never came: {missing:?}", self.seed);
+            if !probes(self.seed) && self.random.u32(..4) == 0 {
                 self.publish(2).await;
             }
             self.let_time_pass().await;
